@@ -1,0 +1,11 @@
+"""Compiled kernels. The caller owns every output array and vouches for its shape."""
+
+from libc.math cimport INFINITY, M_PI, exp, expm1, fabs, floor, fmax, log, log1p, sqrt
+
+include "compensated.pxi"
+include "jet.pxi"
+include "gamma.pxi"
+include "series.pxi"
+include "lognormal.pxi"
+include "risk_sets.pxi"
+include "exact_ties.pxi"

@@ -1,0 +1,125 @@
+"""The checked arrays that pass from the formula layer to the fitters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._typing import Array
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """A partition of the rows. Every label is in use."""
+
+    name: str
+    codes: Array
+    labels: pd.Index
+
+    @classmethod
+    def single(cls, rows: int) -> Grouping:
+        """Put every row in one nameless group."""
+        return cls("", np.zeros(rows, dtype=np.intp), pd.Index([""]))
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def take(self, rows: Array) -> Grouping:
+        """Keep some rows, and the labels they use."""
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Grouping(self.name, codes, self.labels[used])
+
+    def some_rows(self) -> Array:
+        """Give one row of each group."""
+        rows = np.zeros(len(self), dtype=np.intp)
+        rows[self.codes] = np.arange(len(self.codes))
+        return rows
+
+    def varying_group(self, values: Array) -> Any:
+        """Give the label of a group within which ``values`` vary, or None."""
+        varies = np.flatnonzero(values != values[self.some_rows()][self.codes])
+        return self.labels[self.codes[varies[0]]] if len(varies) else None
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What a linear predictor needs to know of some rows. ``stratum`` holds codes."""
+
+    exog: Array
+    offset: Array
+    stratum: Array
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    def take(self, rows: Array) -> Rows:
+        """Keep some rows."""
+        return Rows(self.exog[rows], self.offset[rows], self.stratum[rows])
+
+
+@dataclass(frozen=True)
+class SurvivalData:
+    """One entry per row in use.
+
+    A row is at risk on (start, stop], and ``event`` marks a failure at stop. A finite ``upper``
+    marks a failure somewhere in (stop, upper]. ``groups`` has the grouping of each frailty level or
+    random-effect term, and ``slopes`` the design of each random-effect term. ``cluster`` holds the
+    independent units of a sandwich estimate.
+    """
+
+    stop: Array
+    event: Array
+    exog: Array
+    offset: Array
+    weights: Array
+    strata: Grouping
+    index: pd.Index
+    start: Array | None = None
+    upper: Array | None = None
+    groups: list[Grouping] = field(default_factory=list)
+    slopes: list[Array] = field(default_factory=list)
+    cluster: Grouping | None = None
+    weight_type: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.stop)
+
+    @property
+    def rows(self) -> Rows:
+        """The covariates, offsets and strata."""
+        return Rows(self.exog, self.offset, self.strata.codes)
+
+    @property
+    def entry(self) -> Array:
+        """The start of each row; without start times, a time before any other."""
+        return np.full(len(self), -1.0) if self.start is None else self.start
+
+    @property
+    def bracketed(self) -> Array:
+        """Whether each row fails within an interval."""
+        return np.zeros(len(self), dtype=bool) if self.upper is None else np.isfinite(self.upper)
+
+    @property
+    def failed(self) -> Array:
+        """Whether each row is known to fail."""
+        return self.event | self.bracketed
+
+    @property
+    def copies(self) -> Array:
+        """How many observations each row stands for."""
+        return self.weights if self.weight_type == "frequency" else np.ones(len(self))
+
+    def take(self, rows: Array) -> SurvivalData:
+        """Keep, repeat or reorder rows."""
+
+        def pick(part: Any) -> Any:
+            if isinstance(part, list):
+                return [pick(item) for item in part]
+            if isinstance(part, Grouping):
+                return part.take(rows)
+            return part if part is None or isinstance(part, str) else part[rows]
+
+        return replace(self, **{name: pick(part) for name, part in vars(self).items()})

@@ -1,0 +1,202 @@
+"""Exact first and second derivatives, carried through ordinary NumPy formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from scipy import special
+
+from ._typing import Array, Smooth
+
+
+class Jet(NDArrayOperatorsMixin):
+    """A value with its derivatives in numbered variables.
+
+    ``first[i]`` and ``second[i, j]``, i <= j, broadcast against the value. A missing key is zero.
+    """
+
+    __slots__ = ("first", "second", "value")
+
+    def __init__(
+        self, value: Any, first: dict[int, Any], second: dict[tuple[int, int], Any]
+    ) -> None:
+        self.value, self.first, self.second = value, first, second
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        if method != "__call__" or kwargs or ufunc not in _RULES:
+            return NotImplemented
+        value, slopes, curves = _RULES[ufunc](*map(value_of, inputs))
+        return chain(Jet(value, dict(enumerate(slopes)), curves), inputs)
+
+    def map(self, linear: Callable[[Array], Any]) -> Jet:
+        """Apply a linear operation, such as indexing or a sum."""
+        shape = np.shape(self.value)
+        return Jet(
+            linear(self.value),
+            {key: linear(np.broadcast_to(part, shape)) for key, part in self.first.items()},
+            {key: linear(np.broadcast_to(part, shape)) for key, part in self.second.items()},
+        )
+
+    def __getitem__(self, index: Any) -> Jet:
+        return self.map(lambda part: part[index])
+
+    def jacobian(self, size: int) -> Array:
+        """Stack the first derivatives on a new first axis."""
+        out = np.zeros((size, *np.shape(self.value)))
+        for key, part in self.first.items():
+            out[key] = part
+        return out
+
+    def weighted_hessian(self, weights: Any, size: int) -> Array:
+        """Sum the elements' Hessians with the given weights."""
+        out = np.zeros((size, size))
+        for (i, j), part in self.second.items():
+            out[i, j] = out[j, i] = np.sum(weights * part)
+        return out
+
+
+def variables(values: Iterable[Any], start: int = 0) -> list[Smooth]:
+    """Make each value a variable, numbered from ``start``."""
+    return [Jet(value, {i: 1.0}, {}) for i, value in enumerate(values, start)]
+
+
+def value_of(x: Smooth) -> Any:
+    """Strip the derivatives, if there are any."""
+    return x.value if isinstance(x, Jet) else x
+
+
+def as_jet(x: Smooth) -> Jet:
+    """Treat anything that is not a jet as a constant."""
+    return x if isinstance(x, Jet) else Jet(x, {}, {})
+
+
+def _add(parts: dict[Any, Any], key: Any, factor: Any, term: Any) -> None:
+    if not (isinstance(factor, float) and factor == 1):
+        term = factor * term
+    parts[key] = parts[key] + term if key in parts else term
+
+
+def chain(outer: Jet, inputs: Sequence[Smooth]) -> Smooth:
+    """Apply the chain rule: ``outer`` holds a function's derivatives in its numbered inputs."""
+    if not any(isinstance(x, Jet) for x in inputs):
+        return outer.value
+    jets = [as_jet(x) for x in inputs]
+    out = Jet(outer.value, {}, {})
+    for a, slope in outer.first.items():
+        for key, part in jets[a].first.items():
+            _add(out.first, key, slope, part)
+        for pair, part in jets[a].second.items():
+            _add(out.second, pair, slope, part)
+    for (a, b), curve in outer.second.items():
+        for i, left in jets[a].first.items():
+            for j, right in jets[b].first.items():
+                if a != b or i <= j:
+                    twice = 2.0 if a != b and i == j else 1.0
+                    _add(out.second, (min(i, j), max(i, j)), curve, twice * left * right)
+    return out
+
+
+def apply(x: Smooth, value: Any, slope: Any, curve: Any) -> Smooth:
+    """Apply a function of one argument, given its value and two derivatives at ``x``."""
+    return chain(Jet(value, {0: slope}, {(0, 0): curve}), [x])
+
+
+def where(condition: Any, yes: Smooth, no: Smooth) -> Smooth:
+    """Choose element by element, as ``numpy.where`` does."""
+    if not isinstance(yes, Jet) and not isinstance(no, Jet):
+        return np.where(condition, yes, no)
+    yes, no = as_jet(yes), as_jet(no)
+
+    def pick(a: dict[Any, Any], b: dict[Any, Any]) -> dict[Any, Any]:
+        return {key: np.where(condition, a.get(key, 0.0), b.get(key, 0.0)) for key in a | b}
+
+    value = np.where(condition, yes.value, no.value)
+    return Jet(value, pick(yes.first, no.first), pick(yes.second, no.second))
+
+
+def log_sum_exp(x: Smooth, weights: Any = 1.0) -> Smooth:
+    """Compute log sum(weights exp(x)) over the last axis."""
+    top = np.max(value_of(x), axis=-1, keepdims=True)
+    terms = np.exp(x - top) * weights
+    total = terms.map(lambda part: part.sum(-1)) if isinstance(terms, Jet) else terms.sum(-1)
+    return np.log(total) + top[..., 0]
+
+
+def exp_remainder(x: Smooth, order: int) -> Smooth:
+    """Compute (exp(x) less its first ``order`` Taylor terms) / x**order, smooth through zero."""
+    at = np.asarray(value_of(x), dtype=float)
+    small = np.abs(at) < 0.25
+    series = np.polynomial.Polynomial(1 / special.factorial(np.arange(order, order + 14)))
+    safe = np.where(small, 1.0, at)
+    value = slope = curve = np.exp(safe)
+    for k in range(order):
+        value = (value - 1 / special.factorial(k)) / safe
+        slope = (slope - value) / safe
+        curve = (curve - 2 * slope) / safe
+    parts = [np.array(part) for part in (value, slope, curve)]
+    for k, part in enumerate(parts):
+        part[small] = series.deriv(k)(at[small])
+    return apply(x, *parts)
+
+
+_Partials = tuple[Any, tuple[Any, ...], dict[tuple[int, int], Any]]
+
+
+def _unary(
+    function: Callable[[Any], Any], derivatives: Callable[[Any, Any], tuple[Any, Any]]
+) -> Callable[[Any], _Partials]:
+    def rule(x: Any) -> _Partials:
+        value = function(x)
+        slope, curve = derivatives(x, value)
+        return value, (slope,), {(0, 0): curve}
+
+    return rule
+
+
+def _divide(a: Any, b: Any) -> _Partials:
+    r = np.divide(1.0, b)
+    return a * r, (r, -a * r * r), {(0, 1): -r * r, (1, 1): 2 * a * r**3}
+
+
+def _log_ndtr_derivatives(x: Any, _: Any) -> tuple[Any, Any]:
+    slope = np.sqrt(2 / np.pi) / special.erfcx(-x / np.sqrt(2))
+    return slope, -slope * (x + slope)
+
+
+_RULES: dict[np.ufunc, Callable[..., _Partials]] = {
+    np.add: lambda a, b: (a + b, (1.0, 1.0), {}),
+    np.subtract: lambda a, b: (a - b, (1.0, -1.0), {}),
+    np.multiply: lambda a, b: (a * b, (b, a), {(0, 1): 1.0}),
+    np.divide: _divide,
+    np.negative: lambda a: (-a, (-1.0,), {}),
+    np.square: _unary(np.square, lambda x, f: (2 * x, 2.0)),
+    np.sqrt: _unary(np.sqrt, lambda x, f: (0.5 / f, -0.25 / (f * x))),
+    np.exp: _unary(np.exp, lambda x, f: (f, f)),
+    np.expm1: _unary(np.expm1, lambda x, f: (np.exp(x),) * 2),
+    np.log: _unary(np.log, lambda x, f: (np.divide(1, x), -(np.divide(1, x) ** 2))),
+    np.log1p: _unary(np.log1p, lambda x, f: (1 / (1 + x), -1 / (1 + x) ** 2)),
+    np.sin: _unary(np.sin, lambda x, f: (np.cos(x), -f)),
+    np.sinh: _unary(np.sinh, lambda x, f: (np.cosh(x), f)),
+    np.tanh: _unary(np.tanh, lambda x, f: (np.cosh(x) ** -2, -2 * f / np.cosh(x) ** 2)),
+    special.log_ndtr: _unary(special.log_ndtr, _log_ndtr_derivatives),
+    special.log_expit: _unary(
+        special.log_expit, lambda x, f: (special.expit(-x), -special.expit(-x) * np.exp(f))
+    ),
+    special.gammaln: _unary(special.gammaln, lambda x, f: (special.psi(x), special.zeta(2, x))),
+}
+
+
+def log_stirling_error(u: Smooth) -> Smooth:
+    """Compute log Gamma(1/u) less Stirling's formula, for one u >= 0."""
+    if value_of(u) > 1 / 16:
+        shape = 1 / u
+        return (
+            special.gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - np.log(2 * np.pi) / 2
+        )
+    total: Smooth = 0.0
+    for coefficient in (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12):
+        total = total * u * u + coefficient
+    return total * u

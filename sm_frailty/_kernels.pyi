@@ -1,0 +1,58 @@
+from sm_frailty._typing import Array
+
+def gamma_log_moments(d: Array, s: Array, theta: float, out: Array) -> None: ...
+def series_coefficients(
+    counts: Array, offsets: Array, nu: float, work: Array, table: Array
+) -> None: ...
+def bessel_coefficients(counts: Array, offsets: Array, table: Array) -> None: ...
+def power_variance_log_moments(
+    d: Array, s: Array, theta: float, nu: float, table: Array, offsets: Array, out: Array
+) -> None: ...
+def positive_stable_log_moments(
+    d: Array, s: Array, nu: float, table: Array, offsets: Array, out: Array
+) -> None: ...
+def lognormal_log_moments(
+    d: Array, s: Array, sigma2: float, nodes: Array, weights: Array, out: Array
+) -> None: ...
+def sum_over_spans(
+    jumps: Array,
+    first: Array,
+    last: Array,
+    tie: Array,
+    tie_first: Array,
+    tie_size: Array,
+    cell: Array,
+    scale: Array,
+    running: Array,
+    tied: Array,
+    out: Array,
+) -> None: ...
+def sum_over_risk_sets(
+    values: Array,
+    first: Array,
+    last: Array,
+    tie: Array,
+    tie_first: Array,
+    tie_size: Array,
+    cell: Array,
+    scale: Array,
+    running: Array,
+    tied: Array,
+    out: Array,
+) -> None: ...
+def subset_moments(
+    risk: Array,
+    exog: Array,
+    rows: Array,
+    reach: Array,
+    size: Array,
+    ratio: Array,
+    mean: Array,
+    cov: Array,
+    out_log: Array,
+    out_mean: Array,
+    out_cov: Array,
+) -> None: ...
+def ordering_integral(
+    rate: Array, exog: Array, score: Array, first: Array, second: Array, product: Array
+) -> float: ...

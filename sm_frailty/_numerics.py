@@ -1,0 +1,54 @@
+"""Root finding and quadrature on whole arrays at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from ._typing import Array
+
+
+def bisect(is_past: Callable[[Array], Any], low: Any, high: Any, steps: int = 60) -> Array:
+    """Find, element by element, the first point of [low, high] where ``is_past`` holds."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        past = is_past(middle)
+        low, high = np.where(past, low, middle), np.where(past, middle, high)
+    return high
+
+
+def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
+    """Give Gauss-Legendre nodes and weights for the panels between edges on the last axis."""
+    nodes, weights = special.roots_legendre(order)
+    half = np.diff(edges)[..., None] / 2
+    shape = (*edges.shape[:-1], -1)
+    points = edges[..., :-1, None] + half * (nodes + 1)
+    return points.reshape(shape), (half * weights).reshape(shape)
+
+
+def chunks(count: int, width: int, budget: int = 500_000) -> list[slice]:
+    """Cut ``count`` rows of ``width`` numbers into slices of about ``budget`` numbers."""
+    size = max(1, budget // max(1, width))
+    return [slice(start, start + size) for start in range(0, max(count, 1), size)]
+
+
+def ragged_range(starts: Array, sizes: Array) -> tuple[Array, Array]:
+    """Join the ranges ``start + arange(size)``; give each element's range and its value."""
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return owner, np.arange(len(owner)) + (starts - (np.cumsum(sizes) - sizes))[owner]
+
+
+def sum_by(groups: Array, values: Array, size: int) -> Array:
+    """Sum the last axis of ``values`` within groups."""
+    if values.ndim == 1:
+        return np.bincount(groups, values, size).astype(float, copy=False)
+    out = np.empty((len(values), size))
+    for row, line in zip(out, values, strict=True):
+        row[:] = np.bincount(groups, line, size)
+    return out
+
+
+def sparse_from(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
+    """Build a sparse matrix from its entries."""
+    return sparse.csr_array((values, (rows, columns)), shape=shape)

@@ -1,0 +1,181 @@
+"""The saved form of models and results.
+
+A saved object is a call to one of the two loaders here, on a format number and a tree of builtin
+values and NumPy arrays. No other class or function of this package is named in it, so code can
+move freely. A change to a stored record needs a new format number and an entry in ``_MIGRATIONS``.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import pickle
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ._data import Grouping, SurvivalData
+from ._domains import DOMAINS, Domain
+from ._specification import Component, Counts, Specification
+from .baselines import BASELINES
+from .estimation.coordinates import Coordinates
+from .estimation.estimate import BoundaryTest, Estimate
+from .estimation.risk_sets import JumpTimes
+from .formula.design import Design
+from .formula.matrix import Block, Coding
+from .formula.response import StatusCoding
+from .frailties import FAMILIES
+
+FORMAT = 1
+# Entry n turns a tree of format n into one of format n + 1.
+_MIGRATIONS: dict[int, Callable[[Any], Any]] = {}
+_RECORDS: dict[str, type] = {
+    "block": Block,
+    "boundary_test": BoundaryTest,
+    "coding": Coding,
+    "component": Component,
+    "coordinates": Coordinates,
+    "counts": Counts,
+    "design": Design,
+    "estimate": Estimate,
+    "grouping": Grouping,
+    "jump_times": JumpTimes,
+    "specification": Specification,
+    "status_coding": StatusCoding,
+    "survival_data": SurvivalData,
+    **{f"baseline.{name}": kind for name, kind in BASELINES.items()},
+    **{f"frailty.{name}": kind for name, kind in FAMILIES.items()},
+}
+_TAGS = {kind: tag for tag, kind in _RECORDS.items()}
+_PYTHON = "{}.{}".format(*sys.version_info)
+
+
+class SavedVariables(Mapping[str, Any]):
+    """The caller's variables and functions that a formula used, unpacked only for a prediction.
+
+    Compiled Python code does not carry over between versions of Python. When a value cannot be
+    unpacked, the script that loads the fit can define it again under the same name.
+    """
+
+    def __init__(self, packed: dict[str, tuple[str | None, bytes]]) -> None:
+        self.packed = packed
+
+    @classmethod
+    def of(cls, variables: Mapping[str, Any]) -> SavedVariables:
+        """Pack some variables."""
+        if isinstance(variables, cls):
+            return variables
+        packed: dict[str, tuple[str | None, bytes]] = {}
+        for name, value in variables.items():
+            try:
+                packed[name] = (_PYTHON if callable(value) else None, cloudpickle.dumps(value))
+            except (pickle.PicklingError, TypeError):
+                packed[name] = ("", b"")
+        return cls(packed)
+
+    def __getitem__(self, name: str) -> Any:
+        python, content = self.packed[name]
+        try:
+            if python in (None, _PYTHON):
+                return pickle.loads(content)
+        except (ImportError, AttributeError):
+            pass
+        if not hasattr(sys.modules["__main__"], name):
+            raise NameError(
+                f"The formula uses {name}, which could not be restored. Define it in your script."
+            )
+        return getattr(sys.modules["__main__"], name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.packed
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.packed)
+
+    def __len__(self) -> int:
+        return len(self.packed)
+
+
+def encode(value: Any) -> Any:
+    """Turn a value into a tree. Every dict in it is a tagged record."""
+    if type(value) in _TAGS:
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        if isinstance(value, Design):
+            fields["variables"] = SavedVariables.of(value.variables)
+        return {"is": _TAGS[type(value)]} | {name: encode(part) for name, part in fields.items()}
+    if isinstance(value, SavedVariables):
+        return {"is": "variables", "packed": list(value.packed.items())}
+    if isinstance(value, Domain):
+        return {"is": "domain", "name": value.name}
+    if isinstance(value, pd.Index):
+        levels = [np.asarray(value.get_level_values(i)) for i in range(value.nlevels)]
+        return {"is": "index", "levels": levels, "names": list(value.names)}
+    if sparse.issparse(value):
+        entries = value.tocoo()
+        return {
+            "is": "sparse",
+            "parts": [entries.data, entries.row, entries.col],
+            "shape": value.shape,
+        }
+    if isinstance(value, dict):
+        return {"is": "dict", "items": [(key, encode(part)) for key, part in value.items()]}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(encode(part) for part in value)
+    return value
+
+
+def decode(tree: Any) -> Any:
+    """Undo ``encode``."""
+    if isinstance(tree, list | tuple):
+        return type(tree)(decode(part) for part in tree)
+    if not isinstance(tree, dict):
+        return tree
+    match tree["is"]:
+        case "variables":
+            return SavedVariables(dict(tree["packed"]))
+        case "domain":
+            return DOMAINS[tree["name"]]
+        case "index" if len(tree["levels"]) == 1:
+            return pd.Index(tree["levels"][0], name=tree["names"][0], tupleize_cols=False)
+        case "index":
+            return pd.MultiIndex.from_arrays(tree["levels"], names=tree["names"])
+        case "sparse":
+            return sparse.csr_array(
+                (tree["parts"][0], tuple(tree["parts"][1:])), shape=tree["shape"]
+            )
+        case "dict":
+            return {key: decode(part) for key, part in tree["items"]}
+    return _RECORDS[tree["is"]](
+        **{name: decode(part) for name, part in tree.items() if name != "is"}
+    )
+
+
+def _opened(version: int, tree: Any) -> Any:
+    if version > FORMAT:
+        raise pickle.UnpicklingError(
+            f"This was saved in format {version}, by a newer sm_frailty. Upgrade to open it."
+        )
+    for step in range(version, FORMAT):
+        tree = _MIGRATIONS[step](tree)
+    return decode(tree)
+
+
+def load_model(version: int, tree: Any) -> Any:
+    """Rebuild a model. Saved files name this function, so it must never move."""
+    from .models.base import SurvivalModel
+
+    state = _opened(version, tree)
+    return SurvivalModel._restore(state["spec"], state["sample"])
+
+
+def load_results(version: int, tree: Any, model: Any) -> Any:
+    """Rebuild results. Saved files name this function, so it must never move."""
+    from .results import FrailtyResultsWrapper
+
+    state = _opened(version, tree)
+    results = model._results_class(model, state["estimate"], state["problems"])
+    return FrailtyResultsWrapper(results) if state["wrapped"] else results

@@ -1,0 +1,9 @@
+"""Type names shared by the package."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+# A number, an array or a Jet: code written for one runs on all three.
+Smooth: TypeAlias = Any

@@ -1,0 +1,83 @@
+"""Baselines in which log time has a location, a scale and a shape, and a log-concave density."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._jet import Jet, as_jet, chain, log_sum_exp, value_of, variables, where
+from .._numerics import bisect, chunks, gauss_panels
+from .._typing import Array, Smooth
+from .base import Baseline
+
+# Panel edges, as shares of the distance over which the density falls by exp(-_FALL).
+_EDGES = np.array([0, 1 / 81, 1 / 27, 1 / 9, 0.25, 0.45, 0.65, 0.82, 1])
+_FALL = 38
+
+
+@dataclass(frozen=True)
+class LogConcaveBaseline(Baseline):
+    """Working parameters: the location, the log of the scale, and the shape.
+
+    The tails come from integrating the density. The closed forms cancel in a light tail, and have
+    no derivative in the shape.
+    """
+
+    @abstractmethod
+    def _log_density(self, z: Smooth, shape: Smooth) -> Smooth:
+        """Give the log density of standardised log time."""
+
+    def _mode(self, shape: float) -> float:
+        def is_falling(z: Array) -> Array:
+            return self._log_density(*variables([z]), shape).first[0] < 0
+
+        return float(bisect(is_falling, np.array(-2.0), 2.0, 12))
+
+    def _cumulative(self, t: Array, *working: Smooth) -> Smooth:
+        location, log_scale, shape = working
+        return -self._log_survival((np.log(t) - location) * np.exp(-log_scale), shape)
+
+    def _log_hazard(self, t: Array, *working: Smooth) -> Smooth:
+        location, log_scale, shape = working
+        z = (np.log(t) - location) * np.exp(-log_scale)
+        return self._log_density(z, shape) - log_scale - np.log(t) - self._log_survival(z, shape)
+
+    def _rescaled(self, log_unit: float, log_factor: Smooth, *working: Smooth) -> list[Smooth]:
+        return [working[0] - log_unit, *working[1:]]
+
+    def _log_survival(self, z: Smooth, shape: Smooth) -> Smooth:
+        at, fixed_shape = value_of(z), value_of(shape)
+        inner_shape = variables([fixed_shape], 1)[0] if isinstance(shape, Jet) else shape
+        side = np.where(at > self._mode(fixed_shape), 1.0, -1.0)
+        tail = as_jet(self._log_tail(at, side, inner_shape))
+        if isinstance(z, Jet):
+            density = self._log_density(variables([at])[0], inner_shape)
+            slope = tail.first[0] = -side * np.exp(density.value - tail.value)
+            for key in list(tail.first):
+                tail.second[0, key] = slope * (density.first[key] - tail.first[key])
+        smaller = chain(tail, [z, shape])
+        return where(side > 0, smaller, np.log1p(-np.exp(smaller)))
+
+    def _log_tail(self, z: Array, side: Array, shape: Smooth) -> Smooth:
+        """Integrate the density from each z away from the mode."""
+        parts = [self._log_tail_part(z[part], side[part], shape) for part in chunks(len(z), 200)]
+        if not isinstance(shape, Jet):
+            return np.concatenate(parts)
+        return Jet(
+            np.concatenate([part.value for part in parts]),
+            {1: np.concatenate([part.first[1] for part in parts])},
+            {(1, 1): np.concatenate([part.second[1, 1] for part in parts])},
+        )
+
+    def _log_tail_part(self, z: Array, side: Array, shape: Smooth) -> Smooth:
+        fixed_shape = value_of(shape)
+        floor = self._log_density(z, fixed_shape) - _FALL
+        log_reach = bisect(
+            lambda x: ~(self._log_density(z + side * np.exp(x), fixed_shape) > floor),
+            -24.0,
+            8.0,
+            10,
+        )
+        nodes, weights = gauss_panels(_EDGES, 10)
+        points = z[:, None] + (side * np.exp(log_reach))[:, None] * nodes
+        return log_sum_exp(self._log_density(points, shape), weights) + log_reach

@@ -1,0 +1,45 @@
+"""The inverse Weibull (Fréchet) baseline."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._domains import POSITIVE, Domain
+from .._jet import exp_remainder, value_of, where
+from .._typing import Array, Smooth
+from .base import Baseline
+
+
+def _minus_log_survival(log_x: Smooth) -> Smooth:
+    """Compute -log(1 - exp(-x)), accurately at both ends."""
+    small = value_of(log_x) < 0
+    x = np.exp(log_x)
+    near_zero = -log_x - np.log(exp_remainder(-x, 1))
+    return where(small, near_zero, -np.log1p(-np.exp(-x)))
+
+
+@dataclass(frozen=True)
+class InverseWeibull(Baseline):
+    """The survival function ``1 - exp(-lambda t^-rho)``."""
+
+    name = "inverse_weibull"
+    label = "inverse Weibull"
+    _domains: ClassVar[dict[str, Domain]] = {"lambda": POSITIVE, "rho": POSITIVE}
+
+    def _cumulative(self, t: Array, *working: Smooth) -> Smooth:
+        log_lambda, log_rho = working
+        return _minus_log_survival(log_lambda - np.exp(log_rho) * np.log(t))
+
+    def _log_hazard(self, t: Array, *working: Smooth) -> Smooth:
+        log_lambda, log_rho = working
+        log_x = log_lambda - np.exp(log_rho) * np.log(t)
+        return log_rho - np.log(t) + log_x - np.exp(log_x) + _minus_log_survival(log_x)
+
+    def _rescaled(self, log_unit: float, log_factor: Smooth, *working: Smooth) -> list[Smooth]:
+        log_lambda, log_rho = working
+        return [log_lambda - np.exp(log_rho) * log_unit, log_rho]
+
+    def _starts(self, log_rate: float) -> list[list[float]]:
+        log_lambda = np.log(np.logaddexp(0, -log_rate))
+        return [[log_lambda, -0.7], [log_lambda - 2, 0.0]]

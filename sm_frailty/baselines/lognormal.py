@@ -1,0 +1,35 @@
+"""The lognormal baseline."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from .._domains import POSITIVE, REAL, Domain
+from .._typing import Array, Smooth
+from .base import Baseline
+
+
+@dataclass(frozen=True)
+class LogNormal(Baseline):
+    """Log time is normal with mean ``mu`` and variance ``gamma``."""
+
+    name = label = "lognormal"
+    _domains: ClassVar[dict[str, Domain]] = {"mu": REAL, "gamma": POSITIVE}
+
+    def _cumulative(self, t: Array, *working: Smooth) -> Smooth:
+        mu, log_variance = working
+        return -special.log_ndtr((mu - np.log(t)) * np.exp(-0.5 * log_variance))
+
+    def _log_hazard(self, t: Array, *working: Smooth) -> Smooth:
+        mu, log_variance = working
+        z = (mu - np.log(t)) * np.exp(-0.5 * log_variance)
+        log_density = -0.5 * (np.square(z) + (log_variance + np.log(2 * np.pi))) - np.log(t)
+        return log_density - special.log_ndtr(z)
+
+    def _rescaled(self, log_unit: float, log_factor: Smooth, *working: Smooth) -> list[Smooth]:
+        return [working[0] - log_unit, working[1]]
+
+    def _starts(self, log_rate: float) -> list[list[float]]:
+        return [[-log_rate - 0.5, 0.7], [-log_rate - 2, -0.7]]

@@ -1,0 +1,56 @@
+"""The exponential and Weibull baselines."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._domains import POSITIVE, Domain
+from .._typing import Array, Smooth
+from .base import Baseline
+
+
+@dataclass(frozen=True)
+class Exponential(Baseline):
+    """The constant hazard ``lambda``."""
+
+    name = label = "exponential"
+    _domains: ClassVar[dict[str, Domain]] = {"lambda": POSITIVE}
+    has_multiplier = allows_event_at_zero = True
+
+    def _cumulative(self, t: Array, *working: Smooth) -> Smooth:
+        return np.exp(working[0]) * t
+
+    def _log_hazard(self, t: Array, *working: Smooth) -> Smooth:
+        return working[0] + np.zeros_like(t)
+
+    def _rescaled(self, log_unit: float, log_factor: Smooth, *working: Smooth) -> list[Smooth]:
+        return [working[0] + log_unit + log_factor]
+
+    def _starts(self, log_rate: float) -> list[list[float]]:
+        return [[log_rate]]
+
+
+@dataclass(frozen=True)
+class Weibull(Baseline):
+    """The cumulative hazard ``lambda t^rho``."""
+
+    name = "weibull"
+    label = "Weibull"
+    _domains: ClassVar[dict[str, Domain]] = {"lambda": POSITIVE, "rho": POSITIVE}
+    has_multiplier = True
+
+    def _cumulative(self, t: Array, *working: Smooth) -> Smooth:
+        log_lambda, log_rho = working
+        return np.exp(log_lambda + np.exp(log_rho) * np.log(t))
+
+    def _log_hazard(self, t: Array, *working: Smooth) -> Smooth:
+        log_lambda, log_rho = working
+        return log_lambda + log_rho + np.expm1(log_rho) * np.log(t)
+
+    def _rescaled(self, log_unit: float, log_factor: Smooth, *working: Smooth) -> list[Smooth]:
+        log_lambda, log_rho = working
+        return [log_lambda + np.exp(log_rho) * log_unit + log_factor, log_rho]
+
+    def _starts(self, log_rate: float) -> list[list[float]]:
+        return [[log_rate, 0.0]]

@@ -1,0 +1,55 @@
+"""From information and scores to covariance matrices."""
+
+import numpy as np
+from scipy import linalg
+
+from .._data import SurvivalData
+from .._numerics import sum_by
+from .._typing import Array
+
+
+def invert_information(information: Array) -> Array:
+    """Invert a matrix whose parameters differ widely in scale; NaN unless it is positive."""
+    with np.errstate(all="ignore"):
+        scale = np.outer(*[np.diag(information) ** -0.5] * 2)
+        try:
+            factor = linalg.cho_factor(information * scale)
+        except (linalg.LinAlgError, ValueError):
+            return np.full_like(information, np.nan)
+        inverse = linalg.cho_solve(factor, np.eye(len(scale))) * scale
+    return (inverse + inverse.T) / 2
+
+
+def dependent_columns(gram: Array, reference: Array) -> list[int]:
+    """Find the first column that those before it explain; list them, and it last.
+
+    ``reference`` is each column's own sum of squares, against which what is left is judged.
+    """
+    scale = np.sqrt(np.where(reference > 0, reference, 1))
+    gram = gram / np.outer(scale, scale)
+    left = gram.copy()
+    for j in range(len(gram)):
+        if left[j, j] < 1e-12:
+            shares = np.linalg.solve(gram[:j, :j], gram[:j, j])
+            return [*np.flatnonzero(np.abs(shares) > 1e-6).tolist(), j]
+        left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
+    return []
+
+
+class Units:
+    """The independent units of a sandwich: clusters if there are any, or else the observations."""
+
+    def __init__(self, data: SurvivalData, cluster: Array | None) -> None:
+        codes = cluster if data.cluster is None else data.cluster.codes
+        self.codes = np.arange(len(data)) if codes is None else codes
+        self.count = int(self.codes.max()) + 1
+        # A row that stands for several observations is that many units, each with part of its score.
+        self.scale = data.copies**-0.5 if codes is None else 1.0
+
+    def total(self, by_row: Array) -> Array:
+        """Sum scores within units, along the last axis."""
+        return sum_by(self.codes, by_row * self.scale, self.count)
+
+    def spread(self, by_unit: Array) -> Array:
+        """Apply the transpose of ``total``."""
+        return by_unit[self.codes] * self.scale

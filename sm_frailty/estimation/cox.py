@@ -1,0 +1,201 @@
+"""The marginal likelihood with one baseline jump per event.
+
+The log jumps are nuisance parameters. Their information matrix is diagonal less the posterior
+covariance seen through the exposures, so a product with it costs two passes over the rows, and
+conjugate gradients profile them out without forming it.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .._data import SurvivalData
+from .._numerics import sum_by
+from .._typing import Array
+from . import conjugate_gradients
+from .conjugate_gradients import NotPositiveError
+from .coordinates import Coordinates
+from .marginal import MarginalLikelihood, MarginalPoint
+from .newton import TIGHT, Quadratic
+from .risk_sets import Coverage, EventShares, JumpTimes
+from .structure import Structure
+
+_DAMPINGS = (0, 0.03, 0.3, 3, 30, 1e3, 1e6)
+
+
+class CoxLikelihood(MarginalLikelihood):
+    """Its value is on the scale of the partial likelihood, which it equals without a frailty."""
+
+    def __init__(
+        self,
+        data: SurvivalData,
+        structure: Structure,
+        coordinates: Coordinates,
+        left_truncated: bool,
+        times: JumpTimes,
+    ) -> None:
+        super().__init__(data, structure, coordinates, left_truncated)
+        self.times, self.jump_weights = times, times.weights
+        self.constant = np.sum(self.jump_weights * (1 - np.log(self.jump_weights)))
+        self._arrange(np.argsort(self.spans.stop))
+        spans = self.spans
+        self.cell = spans.cell.astype(np.int32)
+        stratum = data.strata.codes[spans.row]
+        self.coverage = Coverage(times, stratum, spans.start, spans.stop, spans.ends_in_event)
+
+    @cached_property
+    def event_shares(self) -> EventShares:
+        """The map from the jumps to the failing rows."""
+        return EventShares(self.times, self.data)
+
+    def at(self, params: Array, nuisance: Array) -> CoxPoint:
+        """Evaluate at internal parameters and log jumps."""
+        return CoxPoint(self, params, nuisance)
+
+    def risk_set_variation(self) -> tuple[Array, Array]:
+        """Give the information at no effects, and what it would be for standardised noise."""
+        k = len(self.exog)
+        point = CoxPoint(self, np.zeros(k), np.empty(0))
+        return point.quadratic(np.ones(k, dtype=bool)).information, np.full(
+            k, self.jump_weights.sum()
+        )
+
+    def starts(self) -> list[Array]:
+        """Start from no effects."""
+        return [np.zeros(self.coordinates.size)]
+
+    def with_structure(self, structure: Structure) -> CoxLikelihood:
+        """Give the likelihood of the same data under other frailties."""
+        return CoxLikelihood(
+            self.data, structure, self.coordinates, self.left_truncated, self.times
+        )
+
+
+class CoxPoint(MarginalPoint):
+    """Without a frailty the best jumps have a closed form, and the given ones are ignored."""
+
+    likelihood: CoxLikelihood
+
+    def __init__(self, likelihood: CoxLikelihood, params: Array, nuisance: Array) -> None:
+        self.likelihood, self.params = likelihood, params
+        coefficients = params[: len(likelihood.exog)]
+        self.risk = np.exp(coefficients @ likelihood.span_exog + likelihood.span_offset)
+        if not likelihood.has_frailty:
+            at_risk = likelihood.coverage.over_risk_sets(self.risk)
+            nuisance = np.log(likelihood.jump_weights / at_risk)
+        self.nuisance, self.jumps = nuisance, np.exp(nuisance)
+        rest = self._integrate(likelihood.coverage.over_spans(self.jumps, self.risk))
+        self.value = rest + float(np.sum(likelihood.jump_weights * nuisance) + likelihood.constant)
+
+    def to_cells(self, change: Array, scale: Array | None = None) -> Array:
+        """Give the change in the cells' exposures for a change in the log jumps."""
+        likelihood, risk = self.likelihood, self.risk if scale is None else self.risk * scale
+        return likelihood.coverage.over_spans(
+            self.jumps * change, risk, likelihood.cell, len(self.exposure)
+        )
+
+    def to_jumps(self, by_cell: Array, scale: Array | None = None) -> Array:
+        """Apply the transpose of ``to_cells``. ``scale`` multiplies each span's risk."""
+        likelihood, risk = self.likelihood, self.risk if scale is None else self.risk * scale
+        by_cell = np.ascontiguousarray(by_cell)
+        return self.jumps * likelihood.coverage.over_risk_sets(risk, by_cell, likelihood.cell)
+
+    @cached_property
+    def expected(self) -> Array:
+        """The expected events at each jump: the diagonal part of the jumps' information."""
+        return -self.to_jumps(self.integral.slope)
+
+    def solve(
+        self,
+        target: Array,
+        tolerance: float = TIGHT,
+        guess: Array | None = None,
+        damping: float = 0,
+    ) -> tuple[Array, Array]:
+        """Divide by the information of the log jumps; give the quotient and the residual."""
+        if not self.likelihood.has_frailty:
+            return target / self.expected, np.zeros_like(target)
+        # Left truncation can make the expected events negative away from the maximum.
+        size = np.maximum(self.expected, 0.1 * self.likelihood.jump_weights)
+        diagonal, inverse = self.expected + damping * size, 1 / ((1 + damping) * size)
+        # Raising every jump while the frailties fall is nearly free, and is the slow direction.
+        level = diagonal.sum() - self.exposure @ self.integral.spread(self.exposure)
+        if level <= 0:
+            raise NotPositiveError
+
+        def multiply(change: Array) -> Array:
+            return diagonal * change - self.to_jumps(self.integral.spread(self.to_cells(change)))
+
+        return conjugate_gradients.solve(
+            multiply, lambda r: r * inverse + r.sum() / level, target, tolerance, guess
+        )
+
+    def quadratic(
+        self, active: Array, tolerance: float = TIGHT, previous: Quadratic | None = None
+    ) -> Quadratic:
+        """Differentiate, and profile the jumps out by a Schur complement."""
+        likelihood, integral = self.likelihood, self.integral
+        slopes = self._coefficient_slopes()
+        gradient, information = self._derivatives(slopes)
+        # The last row is the jumps' own score; the others are their information with the rest.
+        targets = np.zeros((len(self.params) + 1, len(self.jumps)))
+        targets[-1] = likelihood.jump_weights - self.expected
+        through_cells = np.vstack([integral.spread(slopes), integral.cross])
+        for i in np.flatnonzero(active):
+            if likelihood.has_frailty:
+                targets[i] = -self.to_jumps(through_cells[i])
+            if i < len(slopes):
+                targets[i] -= self.to_jumps(integral.slope, likelihood.span_exog[i])
+
+        solutions, residuals, concave = self._solve_all(targets, tolerance, previous)
+        explained = solutions @ targets.T + residuals @ solutions.T
+        explained = (explained + explained.T) / 2
+        return Quadratic(
+            gradient - explained[:-1, -1],
+            information - explained[:-1, :-1],
+            solutions[-1],
+            solutions[:-1],
+            explained[-1, -1],
+            concave,
+        )
+
+    def _solve_all(
+        self, targets: Array, tolerance: float, previous: Quadratic | None
+    ) -> tuple[Array, Array, bool]:
+        solutions, residuals = np.empty_like(targets), np.empty_like(targets)
+        guesses = [None] * len(targets)
+        if previous is not None and previous.sensitivity is not None:
+            guesses = [*previous.sensitivity, None]
+        # The jumps' own step is never used beyond the search, so it need not be precise.
+        tolerances = [tolerance] * (len(targets) - 1) + [max(tolerance, 1e-6)]
+        for damping in _DAMPINGS:
+            try:
+                for i, arguments in enumerate(zip(targets, tolerances, guesses, strict=True)):
+                    solutions[i], residuals[i] = self.solve(*arguments, damping)
+            except NotPositiveError:
+                continue
+            return solutions, residuals, damping == 0
+        return targets * np.nan, targets * np.nan, False
+
+    def jump_scores(self, change: Array) -> Array:
+        """Give each row's score along a change in the log jumps."""
+        likelihood = self.likelihood
+        pull = self.risk * self.integral.slope[likelihood.cell]
+        exposed = likelihood.coverage.over_spans(self.jumps * change, pull)
+        by_row = sum_by(likelihood.spans.row, exposed, len(likelihood.data))
+        return likelihood.event_shares.to_rows(change) + by_row
+
+    def jump_scores_transposed(self, by_row: Array) -> Array:
+        """Apply the transpose of ``jump_scores``."""
+        exposed = self.to_jumps(self.integral.slope, by_row[self.likelihood.spans.row])
+        return self.likelihood.event_shares.to_jumps(by_row) + exposed
+
+    def row_scores(self, quadratic: Quadratic) -> Array:
+        """Give the rows' scores with the jumps profiled out."""
+        assert quadratic.sensitivity is not None
+        scores = self._plain_row_scores()
+        for score, change in zip(scores, quadratic.sensitivity, strict=True):
+            score -= self.jump_scores(change)
+        return scores

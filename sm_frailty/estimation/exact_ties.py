@@ -1,0 +1,148 @@
+"""The partial likelihood with ties handled exactly, for a model without a frailty.
+
+``"discrete"`` is the conditional logistic likelihood: the failing set against every subset of the
+risk set of its size. ``"exact"`` averages the partial likelihood over the orderings of the tie.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from .. import _kernels
+from .._data import SurvivalData
+from .._numerics import ragged_range
+from .._typing import Array
+from ..exceptions import LimitError
+from .coordinates import Coordinates
+from .cox import CoxLikelihood, CoxPoint
+from .newton import TIGHT, Quadratic
+from .risk_sets import JumpTimes
+from .structure import Shared
+
+MOST_OPERATIONS = 4e9
+MOST_NUMBERS = 1e8
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    """Event times, latest first, whose risk sets are the heads ``rows[:reach]`` of one list.
+
+    The last ``size`` rows of each head are those that fail.
+    """
+
+    rows: Array
+    reach: Array
+    size: Array
+
+
+class ExactTiesLikelihood(CoxLikelihood):
+    """The jumps, which only predictions use, are Efron's or Breslow's at the same coefficients."""
+
+    def __init__(
+        self, data: SurvivalData, coordinates: Coordinates, times: JumpTimes, discrete: bool
+    ) -> None:
+        super().__init__(data, Shared.absent(len(data)), coordinates, False, times)
+        self.discrete = discrete
+        first = times.passed(data.strata.codes, data.entry)
+        end = times.passed(data.strata.codes, data.stop)
+        rows = np.flatnonzero(first < end)
+        # Going back in time, a row leaves the risk set at its entry, and a new sweep must begin.
+        edges = np.unique(np.r_[first[rows], len(times.time)])
+        self._check_size(edges, first[rows], end[rows], data.copies[rows])
+
+        rows = np.repeat(rows, data.copies[rows].astype(np.intp))
+        rows = rows[np.lexsort((data.event[rows], -end[rows]))]
+        descending = -end[rows]
+        stratum_ends = np.searchsorted(times.stratum, times.stratum, "right")
+        self.sweeps = []
+        for low, high in pairwise(edges):
+            members = rows[slice(*np.searchsorted(descending, [-stratum_ends[low], -low]))]
+            members = members[first[members] <= low]
+            reach = np.searchsorted(-end[members], -np.arange(high, low, -1), "right")
+            self.sweeps.append(_Sweep(members, reach, times.events[low:high][::-1].astype(np.intp)))
+
+    def _check_size(self, edges: Array, first: Array, end: Array, copies: Array) -> None:
+        ties, squares = self.times.events, (len(self.exog) + 1) ** 2
+        depth = np.maximum.reduceat(ties, edges[:-1]) if self.discrete else np.ones(len(edges) - 1)
+        running = np.r_[0, np.cumsum(depth)]
+        sweeps = np.searchsorted(edges, end), np.searchsorted(edges, first)
+        operations = copies @ (running[sweeps[0]] - running[sweeps[1]]) * squares / 2
+        numbers = max(copies @ (sweeps[0] - sweeps[1]), max(len(ties), ties.max()) * squares)
+        if operations > MOST_OPERATIONS or numbers > MOST_NUMBERS:
+            raise LimitError(
+                f"Exact ties would take {operations:.1e} operations a step and {numbers:.1e} stored "
+                f"numbers here; the limits are {MOST_OPERATIONS:.0e} and {MOST_NUMBERS:.0e}. "
+                'Use ties="efron", which is close.'
+            )
+
+    def at(self, params: Array, nuisance: Array) -> ExactTiesPoint:
+        """Evaluate at internal coefficients."""
+        return ExactTiesPoint(self, params, nuisance)
+
+
+class ExactTiesPoint(CoxPoint):
+    """The exact partial likelihood, with its derivatives."""
+
+    def __init__(self, likelihood: ExactTiesLikelihood, params: Array, nuisance: Array) -> None:
+        super().__init__(likelihood, params, nuisance)
+        k = len(params)
+        self._exog = np.ascontiguousarray(likelihood.exog.T)
+        self._linear = self._exog @ params + likelihood.offset
+        self._row_risk = np.exp(self._linear)
+        self.value, self._gradient, self._information = 0.0, np.zeros(k), np.zeros((k, k))
+        for sweep in likelihood.sweeps:
+            (self._add_subsets if likelihood.discrete else self._add_orderings)(sweep)
+
+    def quadratic(
+        self, active: Array, tolerance: float = TIGHT, previous: Quadratic | None = None
+    ) -> Quadratic:
+        """Put the exact derivatives in place of the approximate ones."""
+        approximate = super().quadratic(active, tolerance, previous)
+        return replace(approximate, gradient=self._gradient, information=self._information)
+
+    def _moments(self, rows: Array, reach: Array, size: Array) -> tuple[Array, Array, Array]:
+        k = len(self.params)
+
+        def arrays(length: int) -> tuple[Array, Array, Array]:
+            return np.zeros(length), np.zeros((length, k)), np.zeros((length, k, k))
+
+        out, scratch = arrays(len(reach)), arrays(size.max() + 1)
+        _kernels.subset_moments(self._row_risk, self._exog, rows, reach, size, *scratch, *out)
+        return out
+
+    def _add_conditional(self, failing: Array, log_total: Array, mean: Array, cov: Array) -> None:
+        self.value += self._linear[failing].sum() - log_total.sum()
+        self._gradient += self._exog[failing].sum(axis=0) - mean.sum(axis=0)
+        self._information += cov.sum(axis=0)
+
+    def _add_subsets(self, sweep: _Sweep) -> None:
+        failing = sweep.rows[ragged_range(sweep.reach - sweep.size, sweep.size)[1]]
+        self._add_conditional(failing, *self._moments(sweep.rows, sweep.reach, sweep.size))
+
+    def _add_orderings(self, sweep: _Sweep) -> None:
+        # A single failure is an ordinary term; a tie is set against the survivors alone.
+        tied = sweep.size > 1
+        reach = sweep.reach - sweep.size * tied
+        log_total, mean, cov = self._moments(sweep.rows, reach, np.ones_like(reach))
+        self._add_conditional(
+            sweep.rows[reach[~tied] - 1], log_total[~tied], mean[~tied], cov[~tied]
+        )
+        self.value -= special.gammaln(sweep.size + 1).sum()
+        k = len(self.params)
+        for i in np.flatnonzero(tied & (reach > 0)):
+            failing = sweep.rows[reach[i] : sweep.reach[i]]
+            rate, gaps = np.exp(self._linear[failing] - log_total[i]), self._exog[failing] - mean[i]
+            first, second = np.zeros((2, len(failing)))
+            product = np.zeros((k, k))
+            self.value += _kernels.ordering_integral(
+                rate, gaps, np.zeros(k), first, second, product
+            )
+            score = first @ gaps
+            self._gradient += score
+            self._information += (
+                first.sum() * cov[i] - (gaps.T * second) @ gaps - product + np.outer(score, score)
+            )

@@ -1,0 +1,224 @@
+"""Newton's method for a likelihood with a few dense parameters and many nuisance ones."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._jet import as_jet, value_of, variables
+from .._typing import Array, Smooth
+
+_GAIN_AT_CONVERGENCE = 1e-9
+_FIRST_REACH = 3.0
+_LOOSE, TIGHT = 1e-6, 1e-15
+
+
+@dataclass
+class Quadratic:
+    """A log-likelihood to second order, with the nuisance parameters profiled out.
+
+    The best nuisance step is ``nuisance_step`` less ``sensitivity`` times the dense step.
+    ``concave`` is false if the nuisance block had to be damped.
+    """
+
+    gradient: Array
+    information: Array
+    nuisance_step: Array = field(default_factory=lambda: np.empty(0))
+    sensitivity: Array | None = None
+    nuisance_gain: float = 0.0
+    concave: bool = True
+
+
+class Point(ABC):
+    """A log-likelihood evaluated at some parameters."""
+
+    params: Array
+    nuisance: Array
+    value: float
+
+    @abstractmethod
+    def quadratic(
+        self, active: Array, tolerance: float = TIGHT, previous: Quadratic | None = None
+    ) -> Quadratic:
+        """Differentiate in the ``active`` parameters; the other entries are not to be used."""
+
+
+Evaluate = Callable[[Array, Array], Point]
+Chart = Callable[[Sequence[Smooth]], list[Smooth]]
+
+
+@dataclass(frozen=True)
+class Search:
+    """Where and how to search.
+
+    ``chart`` maps working values to the likelihood's parameters. A working value with a positive
+    ``fold`` has an edge at zero, and is put on it once it comes closer than that. One with a
+    non-negative entry in ``needs`` means nothing while that other value is on its edge.
+    """
+
+    evaluate: Evaluate
+    chart: Chart
+    free: Array
+    fold: Array
+    needs: Array
+    maxiter: int = 200
+
+    def holding(self, held: Array | int) -> Search:
+        """Hold more working values where they start."""
+        free = self.free.copy()
+        free[held] = False
+        return replace(self, free=free)
+
+    def on_edge(self, x: Array) -> Array:
+        """Say which free values are on an edge, or idle because another is."""
+        edge = (self.fold > 0) & (x == 0)
+        return self.free & (edge | ((self.needs >= 0) & edge[self.needs]))
+
+    def at(self, x: Array, nuisance: Array) -> Point:
+        """Evaluate at working values."""
+        return self.evaluate(np.array(self.chart(list(x)), dtype=float), nuisance)
+
+
+@dataclass
+class Position:
+    """A point of the search, with its derivatives in the moving working values."""
+
+    x: Array
+    point: Point
+    moving: Array
+    quadratic: Quadratic
+    jacobian: Array
+    gradient: Array
+    information: Array
+    converged: bool = False
+    iterations: int = 0
+
+    def step(self) -> tuple[Array, bool]:
+        """Give the Newton step with every curvature made negative, and whether all were."""
+        scale = np.sqrt(np.maximum(np.abs(np.diag(self.information)), 1e-200))
+        curvatures, axes = np.linalg.eigh(self.information / np.outer(scale, scale))
+        along = axes.T @ (self.gradient / scale) / np.maximum(np.abs(curvatures), 1e-13)
+        # At a saddle the gradient gives no lead, but either way along such an axis is uphill.
+        rising = curvatures < -1e-9
+        along[rising] = np.copysign(np.maximum(np.abs(along[rising]), 1e-3), along[rising])
+        step = np.zeros(len(self.x))
+        step[self.moving] = axes @ along / scale
+        return step, self.quadratic.concave and not rising.any()
+
+    def is_finite(self) -> bool:
+        """Say whether the derivatives can be used."""
+        parts = (self.gradient, self.information, self.quadratic.nuisance_step)
+        return all(np.isfinite(part).all() for part in parts)
+
+
+def pull_back(
+    quadratic: Quadratic, params: Sequence[Smooth], size: int
+) -> tuple[Array, Array, Array]:
+    """Give the Jacobian, gradient and information in the variables that ``params`` are jets of."""
+    jets = [as_jet(param) for param in params]
+    used = [i for i, jet in enumerate(jets) if jet.first]
+    jacobian = np.array([jet.jacobian(size) for jet in jets]).reshape(len(jets), size)
+    information = jacobian[used].T @ quadratic.information[np.ix_(used, used)] @ jacobian[used]
+    for i in used:
+        if jets[i].second:
+            information -= jets[i].weighted_hessian(quadratic.gradient[i], size)
+    return jacobian, quadratic.gradient[used] @ jacobian[used], information
+
+
+def differentiate(
+    search: Search,
+    x: Array,
+    point: Point,
+    tolerance: float = TIGHT,
+    previous: Quadratic | None = None,
+) -> Position:
+    """Take the derivatives at a point in the values that can move from there."""
+    moving = search.free & ~search.on_edge(x)
+    seeds = iter(variables(x[moving]))
+    params = search.chart(
+        [next(seeds) if moves else at for at, moves in zip(x, moving, strict=True)]
+    )
+    active = np.array([bool(as_jet(param).first) for param in params], dtype=bool)
+    quadratic = point.quadratic(active, tolerance, previous)
+    return Position(x, point, moving, quadratic, *pull_back(quadratic, params, int(moving.sum())))
+
+
+def maximize(search: Search, x: Array, nuisance: Array) -> Position:
+    """Climb to a maximum, which may lie on an edge."""
+    with np.errstate(all="ignore"):
+        best = _climb(search, x, nuisance, search.maxiter)
+        # A value put on its edge before the others had settled may now gain by leaving it.
+        for _ in range(4):
+            probe = _leave_edges(search, best) if best.converged else None
+            if probe is None:
+                break
+            climbed = _climb(search, probe, best.point.nuisance, search.maxiter - best.iterations)
+            climbed.iterations += best.iterations
+            if not climbed.point.value > best.point.value + _GAIN_AT_CONVERGENCE:
+                break
+            best = climbed
+    return best
+
+
+def _leave_edges(search: Search, position: Position) -> Array | None:
+    edge = search.free & (search.fold > 0) & (position.x == 0)
+    if not edge.any():
+        return None
+    x = np.where(edge, 2 * search.fold, position.x)
+    point = search.at(x, position.point.nuisance)
+    probe = differentiate(search, x, point, _LOOSE, position.quadratic)
+    slope = np.zeros(len(x))
+    slope[probe.moving] = probe.gradient
+    rising = edge & (slope > 0)
+    return np.where(rising, x, position.x) if rising.any() else None
+
+
+def _climb(search: Search, x: Array, nuisance: Array, maxiter: int) -> Position:
+    position = differentiate(search, x, search.at(x, nuisance), _LOOSE)
+    reach, iterations, converged = _FIRST_REACH, 0, False
+    while iterations < maxiter and not converged and position.is_finite():
+        iterations += 1
+        step, concave = position.step()
+        gain = (position.gradient @ step[position.moving] + position.quadratic.nuisance_gain) / 2
+        # Rounding in a sum of this size hides any smaller change.
+        noise = 2e-14 * abs(position.point.value) + 1e-11
+        converged = bool(concave and gain < max(_GAIN_AT_CONVERGENCE, noise))
+        moved = _line_search(search, position, step, reach, 10 * noise)
+        if moved is None:
+            converged = bool(concave and gain < 1e-6)
+            break
+        x, point, reach = moved
+        tolerance = TIGHT if converged else _LOOSE
+        position = differentiate(search, x, point, tolerance, position.quadratic)
+    position.converged, position.iterations = converged and position.is_finite(), iterations
+    return position
+
+
+def _line_search(
+    search: Search, position: Position, step: Array, reach: float, slack: float
+) -> tuple[Array, Point, float] | None:
+    """Halve the step until it gains; the next may reach twice as far as a capped one that did."""
+    quadratic, start = position.quadratic, position.point
+
+    def nuisance_change(length: float, change: Array) -> Array:
+        own = length * quadratic.nuisance_step
+        return own if quadratic.sensitivity is None else own - change @ quadratic.sensitivity
+
+    linear = nuisance_change(1, position.jacobian @ step[position.moving])
+    size = max(np.abs(step).max(initial=0), np.abs(linear).max(initial=0))
+    length = min(1.0, reach / size) if size else 1.0
+    for attempt in range(30):
+        x = position.x + length * step
+        x[position.moving & (np.abs(x) < search.fold) & (np.abs(x) < np.abs(position.x))] = 0
+        params = np.array([value_of(param) for param in search.chart(list(x))], dtype=float)
+        if np.isfinite(params).all():
+            point = search.evaluate(
+                params, start.nuisance + nuisance_change(length, params - start.params)
+            )
+            if start.value - slack <= point.value < np.inf:
+                return x, point, 2 * reach if attempt == 0 and length < 1 else _FIRST_REACH
+        length /= 2
+    return None

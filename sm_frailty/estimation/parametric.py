@@ -1,0 +1,230 @@
+"""The marginal likelihood with a parametric baseline in each stratum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data import SurvivalData
+from .._jet import Jet, variables
+from .._numerics import sum_by
+from .._typing import Array
+from ..baselines import Baseline
+from .coordinates import Coordinates
+from .marginal import MarginalLikelihood, MarginalPoint
+from .newton import TIGHT, Quadratic
+from .structure import Structure
+
+
+def _failure_times(data: SurvivalData) -> Array:
+    """Give each row's time, with the middle of an interval for a failure within one."""
+    if data.upper is None:
+        return data.stop
+    return np.where(data.bracketed, (data.stop + data.upper) / 2, data.stop)
+
+
+def parametric_coordinates(data: SurvivalData, baseline: Baseline) -> Coordinates:
+    """Adapt the baseline to each stratum, and choose the internal scales."""
+    times, entry = _failure_times(data), np.maximum(data.entry, 0)
+    last = data.stop if data.upper is None else np.where(data.bracketed, data.upper, data.stop)
+    baselines = []
+    for stratum in range(len(data.strata)):
+        rows = data.strata.codes == stratum
+        failures = rows & data.failed
+        event_times = np.repeat(times[failures], np.minimum(data.copies[failures], 1e4).astype(int))
+        baselines.append(baseline._adapted(event_times, entry[rows].min(), last[rows].max()))
+    # A high quantile keeps the longest times from overflowing the steepest baselines.
+    typical = np.quantile(times[times > 0], 0.9)
+    unit = baseline._time_unit(float(typical))
+    return Coordinates.of(data, baseline.has_multiplier, time_unit=unit, baselines=baselines)
+
+
+class Ends:
+    """The distinct positive ends of some spans, so that a baseline is evaluated once at each."""
+
+    def __init__(self, start: Array, stop: Array) -> None:
+        ends = np.maximum(np.r_[0, start, stop], 0)
+        times, position = np.unique(ends, return_inverse=True)
+        self.times = times[1:]
+        self.start, self.stop = position[1:].reshape(2, -1)
+
+    def across(self, at_times: Array) -> Array:
+        """Take the difference across each span, along the last axis; time zero has value zero."""
+        padded = np.concatenate([np.zeros((*at_times.shape[:-1], 1)), at_times], axis=-1)
+        return padded[..., self.stop] - padded[..., self.start]
+
+    def at_times(self, by_span: Array) -> Array:
+        """Apply the transpose of ``across``."""
+        size = len(self.times) + 1
+        return (sum_by(self.stop, by_span, size) - sum_by(self.start, by_span, size))[1:]
+
+
+@dataclass(frozen=True)
+class _Stratum:
+    baseline: Baseline
+    block: slice
+    spans: slice
+    ends: Ends
+    event_rows: Array
+    event_times: Array
+    event_position: Array
+    event_weights: Array
+    log_rate: float
+    roughness: Array | None
+
+
+class ParametricLikelihood(MarginalLikelihood):
+    """A spline's roughness, times ``smoothing``, is taken off the log-likelihood."""
+
+    def __init__(
+        self,
+        data: SurvivalData,
+        structure: Structure,
+        coordinates: Coordinates,
+        left_truncated: bool,
+        smoothing: float = 0.0,
+    ) -> None:
+        super().__init__(data, structure, coordinates, left_truncated)
+        self.smoothing = smoothing
+        self._arrange(np.argsort(data.strata.codes[self.spans.row], kind="stable"))
+        self.strata = [self._stratum(code) for code in range(len(data.strata))]
+        self.constant = -self.event_weights.sum() * np.log(coordinates.time_unit)
+
+    def _stratum(self, code: int) -> _Stratum:
+        data, unit = self.data, self.coordinates.time_unit
+        baseline, rows = self.coordinates.baselines[code], data.strata.codes == code
+        spans = slice(*np.searchsorted(data.strata.codes[self.spans.row], [code, code + 1]))
+        event_rows = np.flatnonzero(rows & data.event)
+        event_times, position = np.unique(data.stop[event_rows] / unit, return_inverse=True)
+        followed = (_failure_times(data) - np.maximum(data.entry, 0))[rows] / unit
+        rate = data.weights[rows & data.failed].sum() / (
+            data.weights[rows] * np.exp(self.offset[rows]) @ followed
+        )
+        roughness = baseline._roughness()
+        if roughness is not None:
+            # Measured against the crude hazard, one weight suits every stratum and unit.
+            roughness = roughness / np.sum(np.square(baseline._starts(np.log(rate))[0])) ** 2
+        return _Stratum(
+            baseline,
+            self.coordinates.blocks[code],
+            spans,
+            Ends(self.spans.start[spans] / unit, self.spans.stop[spans] / unit),
+            event_rows,
+            event_times,
+            position,
+            sum_by(position, data.weights[event_rows], len(event_times)),
+            float(np.log(rate)),
+            roughness,
+        )
+
+    def at(self, params: Array, nuisance: Array) -> ParametricPoint:
+        """Evaluate at internal parameters."""
+        return ParametricPoint(self, params)
+
+    def starts(self) -> list[Array]:
+        """Start from no effects and each stratum's crude rate."""
+        by_stratum = [s.baseline._starts(s.log_rate) for s in self.strata]
+        no_effects = np.zeros(len(self.exog))
+        return [np.concatenate([no_effects, *parts]) for parts in zip(*by_stratum, strict=True)]
+
+    def with_structure(self, structure: Structure) -> ParametricLikelihood:
+        """Give the likelihood of the same data under other frailties."""
+        return ParametricLikelihood(
+            self.data, structure, self.coordinates, self.left_truncated, self.smoothing
+        )
+
+    def _folds(self) -> Array:
+        folded = np.array([domain.edge is not None for domain in self.coordinates.domains])
+        return 1e-4 * np.abs(self.starts()[0]) * folded
+
+
+class ParametricPoint(MarginalPoint):
+    """The baselines come with their derivatives, as jets in each stratum's own parameters."""
+
+    likelihood: ParametricLikelihood
+
+    def __init__(self, likelihood: ParametricLikelihood, params: Array) -> None:
+        self.likelihood, self.params, self.nuisance = likelihood, params, np.empty(0)
+        coefficients = params[: len(likelihood.exog)]
+        self.risk = np.exp(coefficients @ likelihood.span_exog + likelihood.span_offset)
+        self.cumulative: list[Jet] = []
+        self.log_hazard: list[Jet] = []
+        self.value, across = float(likelihood.constant), []
+        for stratum in likelihood.strata:
+            own = variables(params[stratum.block])
+            self.cumulative.append(stratum.baseline._cumulative(stratum.ends.times, *own))
+            self.log_hazard.append(stratum.baseline._log_hazard(stratum.event_times, *own))
+            across.append(stratum.ends.across(self.cumulative[-1].value))
+            self.value += np.sum(stratum.event_weights * self.log_hazard[-1].value)
+        self.penalty, self._penalty_pull, self.penalty_information = self._roughness_penalty()
+        self.value += (
+            self._integrate(self.risk * np.maximum(np.concatenate(across), 0)) - self.penalty
+        )
+
+    def _roughness_penalty(self) -> tuple[float, Array, Array]:
+        """Give the penalty c'Rc, where c is the square of the parameters x, and two derivatives.
+
+        They are the gradient divided by x, and the Hessian less the diagonal of that.
+        """
+        size = len(self.params)
+        penalty, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
+        for stratum in self.likelihood.strata:
+            if stratum.roughness is not None:
+                matrix, roots = (
+                    self.likelihood.smoothing * stratum.roughness,
+                    self.params[stratum.block],
+                )
+                pull = matrix @ roots**2
+                penalty += pull @ roots**2
+                gradient[stratum.block] = 4 * pull
+                information[stratum.block, stratum.block] = 8 * matrix * np.outer(roots, roots)
+        return penalty, gradient, information
+
+    def _span_slopes(self, stratum: _Stratum, cumulative: Jet) -> Array:
+        size = stratum.block.stop - stratum.block.start
+        return stratum.ends.across(cumulative.jacobian(size)) * self.risk[stratum.spans]
+
+    def quadratic(
+        self, active: Array, tolerance: float = TIGHT, previous: Quadratic | None = None
+    ) -> Quadratic:
+        """Differentiate analytically."""
+        likelihood, k, cells = self.likelihood, len(self.likelihood.exog), len(self.exposure)
+        parts = list(zip(likelihood.strata, self.cumulative, self.log_hazard, strict=True))
+        span_slopes = [self._span_slopes(stratum, cumulative) for stratum, cumulative, _ in parts]
+        cell_slopes = [
+            sum_by(likelihood.spans.cell[stratum.spans], slopes, cells)
+            for stratum, slopes in zip(likelihood.strata, span_slopes, strict=True)
+        ]
+        gradient, information = self._derivatives(
+            np.vstack([self._coefficient_slopes(), *cell_slopes])
+        )
+        for (stratum, cumulative, log_hazard), slopes in zip(parts, span_slopes, strict=True):
+            block, spans, size = stratum.block, stratum.spans, len(slopes)
+            pull = self.integral.slope[likelihood.spans.cell[spans]]
+            gradient[block] += log_hazard.jacobian(size) @ stratum.event_weights
+            information[:k, block] -= likelihood.span_exog[:, spans] @ (slopes * pull).T
+            information[block, :k] = information[:k, block].T
+            information[block, block] -= log_hazard.weighted_hessian(stratum.event_weights, size)
+            at_times = stratum.ends.at_times(pull * self.risk[spans])
+            information[block, block] -= cumulative.weighted_hessian(at_times, size)
+        return Quadratic(
+            gradient - self._penalty_pull * self.params,
+            information + self.penalty_information + np.diag(self._penalty_pull),
+        )
+
+    def row_scores(self, quadratic: Quadratic) -> Array:
+        """Give each row's share of the score."""
+        likelihood, scores = self.likelihood, self._plain_row_scores()
+        for stratum, cumulative, log_hazard in zip(
+            likelihood.strata, self.cumulative, self.log_hazard, strict=True
+        ):
+            spans, slopes = (
+                likelihood.spans.take(np.r_[stratum.spans]),
+                self._span_slopes(stratum, cumulative),
+            )
+            own = sum_by(spans.row, slopes * self.integral.slope[spans.cell], scores.shape[1])
+            at_events = log_hazard.jacobian(len(slopes))[:, stratum.event_position]
+            own[:, stratum.event_rows] += at_events * likelihood.event_weights[stratum.event_rows]
+            scores[stratum.block] = own
+        return scores

@@ -1,0 +1,127 @@
+"""The jumps of a Cox baseline, and sums over them in linear time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _kernels
+from .._data import SurvivalData
+from .._numerics import sum_by
+from .._typing import Array
+from ..exceptions import LimitError
+
+MOST_JUMPS = 100_000_000
+
+
+@dataclass(frozen=True)
+class JumpTimes:
+    """The distinct event times, ordered by stratum and then time.
+
+    Time u has the jumps ``edges[u]`` to ``edges[u + 1]``: one under Breslow's ties, and one for each
+    event under Efron's. They share its total event weight, ``events[u]``, equally.
+    """
+
+    stratum: Array
+    time: Array
+    events: Array
+    edges: Array
+
+    @classmethod
+    def of(cls, data: SurvivalData, efron: bool) -> JumpTimes:
+        """Find the event times of some data."""
+        rows = np.flatnonzero(data.event)
+        rows = rows[np.argsort(data.stop[rows])]
+        rows = rows[np.argsort(data.strata.codes[rows], kind="stable")]
+        stratum, time = data.strata.codes[rows], data.stop[rows]
+        new = np.flatnonzero(np.r_[True, (np.diff(stratum) != 0) | (np.diff(time) != 0)])
+        sizes = np.add.reduceat(data.copies[rows], new) if efron else np.ones(len(new))
+        if sizes.sum() > MOST_JUMPS:
+            raise LimitError(
+                f"Efron's ties need one jump for each of {sizes.sum():,.0f} events; the limit is "
+                f'{MOST_JUMPS:,}. Use ties="breslow".'
+            )
+        edges = np.r_[0, np.cumsum(sizes)].astype(np.int32)
+        return cls(stratum[new], time[new], np.add.reduceat(data.weights[rows], new), edges)
+
+    def __len__(self) -> int:
+        return int(self.edges[-1])
+
+    @property
+    def sizes(self) -> Array:
+        """The number of jumps at each time."""
+        return np.diff(self.edges)
+
+    @property
+    def weights(self) -> Array:
+        """The event weight of each jump."""
+        return np.repeat(self.events / self.sizes, self.sizes)
+
+    def passed(self, stratum: Array, time: Array) -> Array:
+        """Count the event times up to and at each time, with those of earlier strata."""
+        if not (self.stratum.any() or stratum.any()):
+            return np.searchsorted(self.time, time, "right")
+        # Complex numbers sort by their real part and then their imaginary part.
+        return np.searchsorted(self.stratum + 1j * self.time, stratum + 1j * time, "right")
+
+    def mean_by_time(self, by_jump: Array) -> Array:
+        """Average the last axis over the jumps of each time."""
+        return np.add.reduceat(by_jump, self.edges[:-1], axis=-1) / self.sizes
+
+
+class Coverage:
+    """Which jumps each of some spans covers: a matrix that is applied but never formed.
+
+    A span that ends in one of k events tied under Efron's rule covers jump j of them by 1 - j/k.
+    """
+
+    def __init__(
+        self, times: JumpTimes, stratum: Array, start: Array, stop: Array, ends_in_event: Array
+    ) -> None:
+        self.jumps = len(times)
+        end, tied = times.passed(stratum, stop), times.sizes > 1
+        partly = ends_in_event & tied[end - 1]
+        self.each = np.arange(len(stop), dtype=np.int32)
+        self.first, self.last = times.edges[times.passed(stratum, start)], times.edges[end - partly]
+        tie = np.where(partly, (np.cumsum(tied) - 1)[end - 1], -1).astype(np.int32)
+        self._layout = (self.first, self.last, tie, times.edges[:-1][tied], times.sizes[tied])
+
+    def _scratch(self) -> tuple[Array, Array]:
+        return np.empty((self.jumps + 1, 2)), np.empty(len(self._layout[-1]))
+
+    def over_spans(
+        self, jumps: Array, scale: Array, cell: Array | None = None, cells: int = 0
+    ) -> Array:
+        """Sum the jumps under each span, times its scale; by cell if cells are given."""
+        out = np.zeros(len(scale) if cell is None else cells)
+        where = self.each if cell is None else cell
+        _kernels.sum_over_spans(jumps, *self._layout, where, scale, *self._scratch(), out)
+        return out
+
+    def over_risk_sets(
+        self, scale: Array, values: Array | None = None, cell: Array | None = None
+    ) -> Array:
+        """Sum the scales of the spans over each jump, times their cells' values if given."""
+        if values is None or cell is None:
+            values, cell = np.ones(1), np.zeros(len(scale), dtype=np.int32)
+        out = np.empty(self.jumps)
+        _kernels.sum_over_risk_sets(values, *self._layout, cell, scale, *self._scratch(), out)
+        return out
+
+
+class EventShares:
+    """The map from the jumps to the rows that fail at them, weighted by the rows' events."""
+
+    def __init__(self, times: JumpTimes, data: SurvivalData) -> None:
+        self.times, self.weights = times, data.weights * data.event
+        self.time = np.maximum(times.passed(data.strata.codes, data.stop) - 1, 0)
+
+    def to_rows(self, by_jump: Array) -> Array:
+        """Give each failing row the mean over the jumps of its time."""
+        return self.weights * self.times.mean_by_time(by_jump)[self.time]
+
+    def to_jumps(self, by_row: Array) -> Array:
+        """Apply the transpose of ``to_rows``."""
+        sizes = self.times.sizes
+        return np.repeat(sum_by(self.time, self.weights * by_row, len(sizes)) / sizes, sizes)

@@ -1,0 +1,145 @@
+"""The recipe that turns a table into arrays, at the fit and again for new data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data import Rows
+from .._messages import listing, show
+from .._typing import Array
+from ..exceptions import DataError, FormulaError
+from . import matrix
+from .expression import Scope
+from .labels import locate
+from .matrix import Block
+from .model_frame import ModelFrame
+from .response import StatusCoding, Times, read_times
+from .terms import Parsed, Term, parse
+
+
+def block_expressions(blocks: Sequence[Block]) -> list[str]:
+    """List what some blocks evaluate."""
+    return [coding.text for block in blocks for coding in block.codings]
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """New data, coded. ``kept`` has the positions of the complete rows; the rest predict NaN.
+
+    In ``groups``, -1 is a label that the fit has not seen.
+    """
+
+    index: pd.Index
+    kept: Array
+    rows: Rows
+    slopes: list[Array]
+    groups: list[Array]
+    group_labels: list[list[pd.Series]]
+    times: Times | None
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a formula learnt from the data of the fit.
+
+    ``states`` has the knots and centres of transforms, ``variables`` what was taken from the caller,
+    and ``whole_column`` the expressions whose value in a row depends on the other rows.
+    """
+
+    formula: str
+    dot: list[str]
+    blocks: list[Block]
+    slopes: list[list[Block]]
+    strata_labels: pd.Index
+    group_labels: list[pd.Index]
+    status: StatusCoding
+    states: dict[str, dict[str, Any]]
+    variables: Mapping[str, Any]
+    whole_column: list[str]
+    in_days: bool
+
+    @cached_property
+    def parsed(self) -> Parsed:
+        """The parts of the formula."""
+        return parse(self.formula, self.dot)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the covariates' columns."""
+        return matrix.names_of(self.blocks)
+
+    @property
+    def column_terms(self) -> list[Term]:
+        """The term that each column comes from."""
+        return [tuple(block.term) for block in self.blocks for _ in block.names]
+
+    def encode(
+        self, data: Any, *, groups: bool = False, slopes: bool = False, outcome: bool = False
+    ) -> NewRows:
+        """Code new data. The groups, random slopes and outcome are read only when asked for."""
+        parsed, scope = self.parsed, Scope(data, self.variables, vectors=False)
+        groupings = parsed.groupings if groups else []
+        designs = self.slopes if slopes else []
+        needed = [*block_expressions(self.blocks), *parsed.strata, *offset_expressions(parsed)]
+        needed += [text for blocks in designs for text in block_expressions(blocks)]
+        needed += [text for term in groupings for text in term]
+        for text in set(needed) & set(self.whole_column):
+            raise FormulaError(
+                f"{text} depends on the other rows, so new data cannot be coded as the fit's were. "
+                "Compute it as a column before the fit, or use center() or scale()."
+            )
+        required, optional = response_expressions(parsed) if outcome else ([], [])
+        frame = ModelFrame(
+            scope, np.arange(len(scope)), needed + required, optional, states=self.states
+        )
+        if not len(frame.rows):
+            reason = f": {frame.emptied_by} is missing" if frame.emptied_by else ""
+            raise DataError(f"The new data have no complete row{reason}.")
+        labels = [[frame.column(text) for text in term] for term in groupings]
+        return NewRows(
+            scope.frame.index,
+            frame.rows,
+            Rows(
+                matrix.build(self.blocks, frame), total_offset(parsed, frame), self._strata(frame)
+            ),
+            [matrix.build(blocks, frame) for blocks in designs],
+            [locate(known, given) for known, given in zip(self.group_labels, labels, strict=False)],
+            labels,
+            read_times(frame, parsed.response, self.status) if outcome else None,
+        )
+
+    def _strata(self, frame: ModelFrame) -> Array:
+        if not self.parsed.strata:
+            return np.zeros(len(frame.rows), dtype=np.intp)
+        given = [frame.column(text) for text in self.parsed.strata]
+        codes = locate(self.strata_labels, given)
+        if (codes < 0).any():
+            unseen = ", ".join(show(column.iloc[np.argmin(codes)]) for column in given)
+            raise DataError(
+                f"strata({', '.join(self.parsed.strata)}) has the level {unseen}, which the fit does "
+                f"not know. Its levels are {listing(self.strata_labels)}."
+            )
+        return codes
+
+
+def response_expressions(parsed: Parsed) -> tuple[list[str], list[str]]:
+    """Give the response's expressions that must be present, and those that may be missing."""
+    expressions = parsed.response.expressions
+    return ([], expressions) if parsed.response.upper else (expressions, [])
+
+
+def offset_expressions(parsed: Parsed) -> list[str]:
+    """List what the offsets evaluate."""
+    return [call.arguments[0] for call in parsed.offsets]
+
+
+def total_offset(parsed: Parsed, frame: ModelFrame) -> Array:
+    """Add up the offsets."""
+    parts = [frame.finite(text, "offset") for text in offset_expressions(parsed)]
+    return np.sum([np.zeros(len(frame.rows)), *parts], axis=0)

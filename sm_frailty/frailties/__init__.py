@@ -1,0 +1,71 @@
+"""Frailty distributions.
+
+Each is a small immutable object. Give its parameters to compute with it, or leave them out to have
+a model estimate them::
+
+    sf.frailties.Gamma(theta=0.5).kendall_tau()
+"""
+
+from typing import Any
+
+from .._messages import choose, listing, suggestion
+from .base import Frailty
+from .compound_poisson import CompoundPoisson
+from .gamma import Gamma
+from .inverse_gaussian import InverseGaussian
+from .lognormal import LogNormal
+from .none import NoFrailty
+from .positive_stable import PositiveStable
+from .pvf import PVF
+
+__all__ = [
+    "PVF",
+    "CompoundPoisson",
+    "Frailty",
+    "Gamma",
+    "InverseGaussian",
+    "LogNormal",
+    "NoFrailty",
+    "PositiveStable",
+    "get",
+]
+
+FAMILIES: dict[str, type[Frailty]] = {
+    family.name: family
+    for family in (
+        NoFrailty,
+        Gamma,
+        InverseGaussian,
+        PositiveStable,
+        PVF,
+        CompoundPoisson,
+        LogNormal,
+    )
+}
+_R_SPELLINGS = {"ingau": "inverse_gaussian", "possta": "positive_stable", "gaussian": "lognormal"}
+
+
+def get(dist: str | Frailty | None, **settings: Any) -> Frailty:
+    """Look a frailty family up by name.
+
+    Parameters
+    ----------
+    dist : str, Frailty or None
+        A name, such as ``"gamma"``. A family is passed through, and None means no frailty.
+    **settings
+        Parameters to hold fixed, and ``nodes`` for the lognormal.
+
+    Returns
+    -------
+    Frailty
+    """
+    if not isinstance(dist, Frailty):
+        name = "none" if dist is None else dist
+        dist = FAMILIES[choose("dist", _R_SPELLINGS.get(str(name), name), FAMILIES)]()
+    known = vars(dist)
+    for key in settings.keys() - known.keys():
+        raise ValueError(
+            f"The {dist.label} frailty has no setting {key!r}.{suggestion(key, known, 0.6)} "
+            f"It takes {listing(known) or 'none'}."
+        )
+    return type(dist)(**(known | settings)) if settings else dist

@@ -1,0 +1,61 @@
+"""The gamma frailty."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from .. import _kernels
+from .._domains import VARIANCE, Domain
+from .._jet import exp_remainder, log_stirling_error
+from .._typing import Array, Smooth
+from .base import Frailty
+
+
+def log_gamma_density(w: Array, theta: Smooth) -> Smooth:
+    """Give the log density of log U, in a form that does not cancel for a small variance."""
+    scale = np.log(2 * np.pi * theta) / 2 + log_stirling_error(theta)
+    return -(w * w * exp_remainder(w, 2)) / theta - scale
+
+
+@dataclass(frozen=True)
+class Gamma(Frailty):
+    """The gamma frailty, with mean one and L(s) = (1 + theta s)^(-1/theta).
+
+    Parameters
+    ----------
+    theta : float, optional
+        The variance.
+    """
+
+    theta: float | None = None
+
+    name = label = "gamma"
+    domains: ClassVar[dict[str, Domain]] = {"theta": VARIANCE}
+
+    def kendall_tau(self) -> float:
+        """Compute Kendall's tau, theta / (theta + 2)."""
+        (theta,) = self._values()
+        return theta / (theta + 2)
+
+    def median_hazard_ratio(self) -> float:
+        """Compute the median hazard ratio, the upper quartile of an F distribution."""
+        (theta,) = self._values()
+        if theta == 0:
+            return 1.0
+        return float(1 / special.betaincinv(1 / theta, 1 / theta, 0.25) - 1)
+
+    def _quantile(self, q: Array, d: Array, s: Array) -> Array:
+        shape = 1 / self._values()[0]
+        return special.gammaincinv(shape + d, q) / (shape + s)
+
+    def _fill(self, d: Array, s: Array, out: Array, *values: float) -> None:
+        _kernels.gamma_log_moments(d, s, values[0], out)
+
+    def _log_density_of_log(self, w: Array, *values: Smooth) -> Smooth:
+        return log_gamma_density(w, values[0])
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        (theta,) = self._values()
+        return rng.gamma(1 / theta, theta, size)

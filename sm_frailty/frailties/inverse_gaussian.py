@@ -1,0 +1,42 @@
+"""The inverse Gaussian frailty."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .. import _kernels
+from .._domains import VARIANCE, Domain
+from .._typing import Array, Smooth
+from ._series import SeriesFrailty, coefficient_table
+
+
+@dataclass(frozen=True)
+class InverseGaussian(SeriesFrailty):
+    """The inverse Gaussian frailty: mean one and L(s) = exp((1 - sqrt(1 + 2 theta s)) / theta).
+
+    Parameters
+    ----------
+    theta : float, optional
+        The variance.
+    """
+
+    theta: float | None = None
+
+    name = "inverse_gaussian"
+    label = "inverse Gaussian"
+    domains: ClassVar[dict[str, Domain]] = {"theta": VARIANCE}
+
+    def _most_events(self) -> int:
+        # The Bessel coefficients have a closed form, so only their memory sets a limit.
+        return 10_000_000
+
+    def _fill(self, d: Array, s: Array, out: Array, *values: float) -> None:
+        _kernels.power_variance_log_moments(d, s, values[0], 0.5, *coefficient_table(d, None), out)
+
+    def _log_density_of_log(self, w: Array, *values: Smooth) -> Smooth:
+        (theta,) = values
+        return -(w + np.log(2 * np.pi * theta)) / 2 - 2 * np.sinh(w / 2) ** 2 / theta
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        return rng.wald(1, 1 / self._values()[0], size)

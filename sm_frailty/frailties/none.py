@@ -1,0 +1,32 @@
+"""The absence of a frailty."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._domains import Domain
+from .._typing import Array, Smooth
+from .base import Frailty
+
+
+@dataclass(frozen=True)
+class NoFrailty(Frailty):
+    """The frailty that is always one, so that the members of a cluster are independent."""
+
+    name = label = "none"
+    domains: ClassVar[dict[str, Domain]] = {}
+    starts = ((),)
+
+    def median_hazard_ratio(self) -> float:
+        """Give one: clusters do not differ."""
+        return 1.0
+
+    def _fill(self, d: Array, s: Array, out: Array, *values: float) -> None:
+        out[0], out[1] = -s, -1
+
+    def _log_density_of_log(self, w: Array, *values: Smooth) -> Smooth:
+        return np.where(w == 0, np.inf, -np.inf)
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        return np.ones(size)

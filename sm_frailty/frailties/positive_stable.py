@@ -1,0 +1,54 @@
+"""The positive stable frailty."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .. import _kernels
+from .._domains import BELOW_ONE, Domain
+from .._typing import Array, Smooth
+from . import _stable_law
+from ._series import SeriesFrailty, coefficient_table
+
+
+@dataclass(frozen=True)
+class PositiveStable(SeriesFrailty):
+    """The positive stable frailty, with L(s) = exp(-s^(1 - nu)). Its mean is infinite.
+
+    Parameters
+    ----------
+    nu : float, optional
+        Kendall's tau, in [0, 1): one minus the index of the stable law.
+    """
+
+    nu: float | None = None
+
+    name = "positive_stable"
+    label = "positive stable"
+    domains: ClassVar[dict[str, Domain]] = {"nu": BELOW_ONE}
+    starts = ((0.2,), (0.6,))
+
+    def kendall_tau(self) -> float:
+        """Give Kendall's tau, which is nu."""
+        return self._values()[0]
+
+    def _quantile(self, q: Array, d: Array, s: Array) -> Array:
+        # An exposure too small to matter cuts off the endless right tail.
+        negligible = max(1e-10 ** (1 / (1 - self._values()[0])), 1e-140)
+        return super()._quantile(q, d, np.maximum(s, negligible))
+
+    def _fill(self, d: Array, s: Array, out: Array, *values: float) -> None:
+        (nu,) = values
+        _kernels.positive_stable_log_moments(d, s, nu, *coefficient_table(d, nu), out)
+
+    def _sharpest_feature(self, *values: float) -> tuple[float, float]:
+        (nu,) = values
+        return _stable_law.left_cliff(nu) / (1 - nu), 0.4 * nu / (1 - nu)
+
+    def _log_density_of_log(self, w: Array, *values: Smooth) -> Smooth:
+        (nu,) = values
+        return _stable_law.log_density_of_log((1 - nu) * w, nu)
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        return np.exp(_stable_law.draw_logs(self._values()[0], size, rng))

@@ -1,0 +1,1 @@
+"""The model classes. They only compose the formula, estimation and results layers."""

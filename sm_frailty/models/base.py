@@ -1,0 +1,445 @@
+"""What the model classes share."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from statsmodels.base.model import LikelihoodModel
+
+from .. import frailties
+from .._data import SurvivalData
+from .._messages import choose, listing, warn
+from .._specification import Component, Counts, Specification
+from .._typing import Array
+from ..estimation.estimate import Estimate, Fitter, Settings
+from ..exceptions import ConvergenceWarning, FormulaError, InfiniteEstimateWarning, UnsupportedError
+from ..formula.matrix import display
+from ..formula.prepare import Prepared, caller_variables, prepare
+from ..results import FrailtyResults, FrailtyResultsWrapper
+from ..results.laws import Laws
+from . import checks
+
+
+def _digest(*columns: Array) -> str:
+    """Identify a set of rows, whatever their order."""
+    hashes = pd.util.hash_pandas_object(pd.DataFrame(dict(enumerate(columns))), index=False)
+    return hashlib.sha256(np.sort(hashes.to_numpy()).tobytes()).hexdigest()
+
+
+def _unique_names(taken: Sequence[str], names: Sequence[str], prefix: str) -> list[str]:
+    """Let a covariate called theta keep its name; the parameter becomes frailty.theta."""
+    out: list[str] = []
+    seen = set(taken)
+    for name in names:
+        while name in seen:
+            name = f"{prefix}.{name}"
+        out.append(name)
+        seen.add(name)
+    return out
+
+
+class SurvivalModel(LikelihoodModel):
+    """The base of the models. Its ``params`` are on their natural scales, as in the results."""
+
+    kinds: ClassVar[dict[str, type[SurvivalModel]]] = {}
+    _results_class: ClassVar[type[FrailtyResults]] = FrailtyResults
+    _methods: ClassVar[tuple[str, ...]] = ("ml",)
+    spec: Specification
+    sample: SurvivalData | None
+
+    def __init_subclass__(cls) -> None:
+        cls.kinds.setdefault(cls.__name__, cls)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        missing: str = "drop",
+        weights: Any = None,
+        weight_type: str = "case",
+        eval_env: Mapping[str, Any] | int | None = None,
+        **options: Any,
+    ) -> Self:
+        """Build the model from a formula and a table.
+
+        A formula is code: it can call any function in reach. Values in the data are never run.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``'Surv(time, status) ~ sex + age + frailty(id, dist="gamma")'``.
+        data : DataFrame or mapping
+            A pandas, polars or Arrow table, or a dict of columns. It is not changed.
+        subset : str or array_like, optional
+            The rows to use: a condition such as ``"age > 40"``, a boolean vector, or index labels.
+        missing : {"drop", "raise"}
+            What to do with rows that lack a value the model uses.
+        weights : str or array_like, optional
+            A column's name, or one weight for each row. Rows of weight zero are dropped.
+        weight_type : {"case", "frequency", "sampling"}
+            Case weights are those of R's ``coxph``. A frequency weight stands for that many
+            identical rows. A sampling weight is the inverse of a probability of selection, belongs
+            to a whole frailty cluster, and brings sandwich standard errors.
+        eval_env : mapping, optional
+            The variables and functions that the formula may use; by default, the caller's.
+        **options
+            The model's own options, as in its constructor.
+
+        Returns
+        -------
+        model
+        """
+        model = cls.__new__(cls)
+        reading = {
+            "subset": subset,
+            "missing": missing,
+            "weights": weights,
+            "weight_type": weight_type,
+        }
+        model._build(formula, data, caller_variables(eval_env), reading, options)
+        return model
+
+    def _build(
+        self,
+        formula: str,
+        data: Any,
+        variables: Mapping[str, Any],
+        reading: dict[str, Any],
+        options: dict[str, Any],
+    ) -> None:
+        for name in options.keys() - self._defaults.keys():
+            known = [*self._defaults, *reading]
+            raise TypeError(
+                f"{type(self).__name__} has no option {name!r}. It takes {listing(known, 9)}."
+            )
+        options = self._checked_options(self._defaults | options)
+        self._assemble(
+            prepare(formula, data, variables, **reading, **self._reading(options)), options
+        )
+
+    _defaults: ClassVar[dict[str, Any]] = {}
+
+    def _checked_options(self, options: dict[str, Any]) -> dict[str, Any]:
+        return options
+
+    def _reading(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Give further arguments for reading the data."""
+        return {}
+
+    def _assemble(self, prepared: Prepared, options: dict[str, Any]) -> None:
+        """Check that the parts go together, and describe the whole."""
+        design, families = prepared.design, self._families(prepared, options)
+        data, fe_names, fe_terms = self._arranged(prepared, options, families)
+        checks.check_data(data, design, fe_names)
+        notes = self._check(data, prepared, options, families)
+        fitter = self._make_fitter(data, design, options, families)
+        self._check_fitter(fitter, fe_names)
+
+        fe_names = _unique_names([], fe_names, "x")
+        baseline_names = _unique_names(fe_names, self._baseline_names(fitter), "baseline")
+        frailty_names = _unique_names(
+            fe_names + baseline_names, list(fitter.frailty_domains), "frailty"
+        )
+        given = prepared.data
+        outcome = (
+            given.entry,
+            given.stop,
+            prepared.cause,
+            given.weights,
+            given.stop if given.upper is None else given.upper,
+        )
+        stratum_sizes = np.bincount(given.strata.codes, given.stop.astype(np.float32))[
+            given.strata.codes
+        ]
+        spec = Specification(
+            kind=next(
+                base.__name__
+                for base in type(self).__mro__
+                if base.__module__.startswith(__package__)
+            ),
+            design=design,
+            options=options,
+            families=families,
+            components=self._components(fitter, families),
+            fe_names=fe_names,
+            fe_terms=fe_terms,
+            baseline_names=baseline_names,
+            frailty_names=frailty_names,
+            domains=fitter.domains,
+            counts=Counts(
+                rows=len(given),
+                observations=int(given.copies.sum()),
+                events=int(given.copies @ given.failed),
+                dropped=prepared.dropped,
+                groups={groups.name: len(groups) for groups in data.groups},
+                strata=len(given.strata),
+                clusters=None if given.cluster is None else len(given.cluster),
+            ),
+            weight_type=given.weight_type,
+            outcome_digest=_digest(*outcome),
+            risk_set_digest=_digest(*outcome, stratum_sizes.astype(np.float32))
+            if len(given.strata) > 1
+            else "",
+            notes=notes,
+        )
+        self._attach(spec, data)
+        self._fitter = fitter
+
+    def _attach(self, spec: Specification, sample: SurvivalData | None) -> None:
+        """Present a specification and its rows as statsmodels expects."""
+        stop = np.zeros(2) if sample is None else sample.stop
+        exog = np.zeros((2, len(spec.fe_names))) if sample is None else sample.exog
+        index = None if sample is None else sample.index
+        LikelihoodModel.__init__(
+            self,
+            pd.Series(stop, index=index, name=spec.design.parsed.response.text),
+            pd.DataFrame(exog, index=index, columns=spec.fe_names, copy=False),
+            hasconst=False,
+        )
+        self.spec, self.sample, self.formula = spec, sample, spec.design.formula
+        self.data.xnames, self.data.ynames = spec.names, spec.design.parsed.response.text
+        self.nobs = spec.counts.observations
+        self._data_attr.append("sample")
+        if sample is None:
+            self._forget_rows()
+
+    def _forget_rows(self) -> None:
+        self.sample = self.endog = self.exog = None
+        self.data.endog = self.data.exog = self.data.orig_endog = self.data.orig_exog = None
+        self.data._cache.pop("row_labels", None)
+        self.__dict__.pop("_fitter", None)
+
+    @classmethod
+    def _restore(cls, spec: Specification, sample: SurvivalData | None) -> SurvivalModel:
+        model = cls.kinds[spec.kind].__new__(cls.kinds[spec.kind])
+        model._attach(spec, sample)
+        return model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .._storage import FORMAT, encode, load_model
+
+        return load_model, (FORMAT, encode({"spec": self.spec, "sample": self.sample}))
+
+    def _rows(self) -> SurvivalData:
+        if self.sample is None:
+            raise ValueError("This needs the data of the fit, which remove_data has taken away.")
+        return self.sample
+
+    @cached_property
+    def _fitter(self) -> Fitter:
+        return self._fitter_for(self._rows())
+
+    def _fitter_for(self, data: SurvivalData, like: Estimate | None = None) -> Fitter:
+        """Give this model's fitter for other rows, with the knots and smoothing of an estimate."""
+        return self._make_fitter(
+            data, self.spec.design, self.spec.options, self.spec.families, like
+        )
+
+    def _families(self, prepared: Prepared, options: dict[str, Any]) -> list[frailties.Frailty]:
+        """Give the family of each frailty level."""
+        raise NotImplementedError
+
+    def _arranged(
+        self, prepared: Prepared, options: Mapping[str, Any], families: list[frailties.Frailty]
+    ) -> tuple[SurvivalData, list[str], list[str]]:
+        """Give the rows to fit, and the name and term of each of their columns."""
+        design = prepared.design
+        for call in (
+            *design.parsed.scopes.values(),
+            *(c for c in design.parsed.offsets if c.keywords or c.arguments[1:]),
+        ):
+            raise FormulaError(
+                f"{call.function}({call.arguments[0]}, ...) tells outcomes apart, and this model has "
+                "only one. Use CompetingRisksFrailty."
+            )
+        return prepared.data, design.names, [":".join(map(display, t)) for t in design.column_terms]
+
+    def _check(
+        self,
+        data: SurvivalData,
+        prepared: Prepared,
+        options: Mapping[str, Any],
+        families: list[frailties.Frailty],
+    ) -> list[str]:
+        """Refuse what the model cannot fit; give notes on what it fits only weakly."""
+        raise NotImplementedError
+
+    def _make_fitter(
+        self,
+        data: SurvivalData,
+        design: Any,
+        options: Mapping[str, Any],
+        families: list[frailties.Frailty],
+        like: Estimate | None = None,
+    ) -> Fitter:
+        raise NotImplementedError
+
+    def _check_fitter(self, fitter: Fitter, names: Sequence[str]) -> None:
+        if (found := fitter.risk_set_variation()) is not None:
+            checks.check_rank(*found, names, " among those at risk at each event time")
+
+    def _components(self, fitter: Fitter, families: list[frailties.Frailty]) -> list[Component]:
+        components, position = [], 0
+        for place, family in enumerate(families):
+            free = [name for name, value in family.params.items() if value is None]
+            if family.domains:
+                estimated = {name: position + i for i, name in enumerate(free)}
+                components.append(
+                    Component(fitter.data.groups[place].name, place, family, estimated)
+                )
+            position += len(free)
+        return components
+
+    def _baseline_names(self, fitter: Fitter) -> list[str]:
+        strata = fitter.data.strata
+        labels = [", ".join(map(str, x)) if isinstance(x, tuple) else x for x in strata.labels]
+        return [
+            f"{name}[{label}]" if strata.name else name
+            for label, baseline in zip(labels, fitter.coordinates.baselines, strict=False)
+            for name in baseline.param_names
+        ]
+
+    def _laws(self, estimate: Estimate) -> Laws:
+        """Give the distributions of the frailties that predictions need."""
+        raise NotImplementedError
+
+    def _checked_params(self, params: ArrayLike, argument: str = "params") -> Array:
+        values, names = np.asarray(params, dtype=float), self.spec.names
+        if isinstance(params, pd.Series) and set(params.index) == set(names):
+            values = params[names].to_numpy(float)
+        if values.shape != (len(names),):
+            raise ValueError(f"{argument} must have {len(names)} values: {listing(names, 20)}.")
+        for name, domain, value in zip(names, self.spec.domains, values, strict=True):
+            if value not in domain:
+                raise ValueError(f"{name} must lie in {domain}, not {value}.")
+        return values
+
+    def loglike(self, params: ArrayLike) -> float:
+        """Compute the marginal log-likelihood, with a Cox baseline profiled out.
+
+        Parameters
+        ----------
+        params : array_like
+            The coefficients, the baseline parameters and the frailty parameters.
+
+        Returns
+        -------
+        float
+        """
+        return self._fitter.loglike(self._checked_params(params))
+
+    def score(self, params: ArrayLike) -> Array:
+        """Compute the gradient of ``loglike``."""
+        return self._fitter.derivatives(self._checked_params(params))[0]
+
+    def hessian(self, params: ArrayLike) -> Array:
+        """Compute the matrix of second derivatives of ``loglike``."""
+        return self._fitter.derivatives(self._checked_params(params))[1]
+
+    def information(self, params: ArrayLike) -> Array:
+        """Compute the observed information, the negative of ``hessian``."""
+        return -self.hessian(params)
+
+    def fit(
+        self,
+        start_params: ArrayLike | None = None,
+        method: str = "ml",
+        maxiter: int = 200,
+        *,
+        cov_type: str | None = None,
+        disp: bool = False,
+    ) -> FrailtyResultsWrapper:
+        """Fit the model.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            Where to start. The fit finds its own starting values.
+        method : str
+            ``"ml"``, maximum likelihood. ``MixedCox`` also has ``"reml"``, ``"bayes"`` and ``"em"``.
+        maxiter : int
+            The most Newton steps from one start.
+        cov_type : {"nonrobust", "robust"}, optional
+            The inverse observed information, or the sandwich. The default is the sandwich with a
+            ``cluster()`` term, sampling weights, or case weights that are not whole numbers.
+        disp : bool
+            Print a line when the fit ends.
+
+        Returns
+        -------
+        FrailtyResults
+        """
+        if not (isinstance(maxiter, Integral) and maxiter >= 0):
+            raise ValueError(f"maxiter must be a whole number, zero or more, not {maxiter!r}.")
+        settings = Settings(
+            start=None
+            if start_params is None
+            else self._checked_params(start_params, "start_params"),
+            maxiter=int(maxiter),
+            robust=self._is_robust(cov_type),
+            method=choose("method", method, self._methods),
+        )
+        estimate = self._fitter.fit(settings)
+        results = self._results_class(self, estimate, self._report(estimate))
+        if disp:
+            state = "Converged" if estimate.converged else "Stopped"
+            print(
+                f"{state} after {estimate.iterations} iterations; log-likelihood {estimate.llf:.4f}"
+            )
+        return FrailtyResultsWrapper(results)
+
+    def _is_robust(self, cov_type: str | None) -> bool:
+        data = self._rows()
+        if cov_type is None:
+            return (
+                data.cluster is not None
+                or data.weight_type == "sampling"
+                or bool(np.any(data.weights % 1))
+            )
+        if (
+            choose("cov_type", cov_type, ("nonrobust", "robust")) == "nonrobust"
+            and data.weight_type == "sampling"
+        ):
+            raise UnsupportedError(
+                'Sampling weights need cov_type="robust": the other depends on how they are scaled.'
+            )
+        return cov_type == "robust"
+
+    def _report(self, estimate: Estimate) -> list[str]:
+        """Warn of whatever went wrong, and give the same words for the summary."""
+        problems: list[tuple[str, type[Warning]]] = []
+        drifting = [
+            name for name, flag in zip(self.spec.names, estimate.drifting, strict=True) if flag
+        ]
+        if drifting or not estimate.converged:
+            empty = self._levels_without_events()
+            cause = f"There are no events where {' or '.join(empty)}. " if empty else ""
+            if drifting or empty:
+                message = (
+                    f"{cause}The likelihood has no maximum: it keeps rising as "
+                    f"{listing(drifting) or 'a coefficient'} runs to the end of its range. That "
+                    "estimate, its standard error and its Wald test mean nothing."
+                )
+                problems.append((message, InfiniteEstimateWarning))
+        if not estimate.converged:
+            message = (
+                f"The fit did not converge in {estimate.iterations} iterations, so these are not "
+                "the estimates. Raise maxiter, or simplify the model."
+            )
+            problems.append((message, ConvergenceWarning))
+        for message, category in problems:
+            warn(message, category)
+        return [message for message, _ in problems]
+
+    def _levels_without_events(self) -> list[str]:
+        return checks.levels_without_events(self._rows(), self.spec.design)

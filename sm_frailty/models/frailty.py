@@ -1,0 +1,232 @@
+"""Frailty models for one kind of event."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from .. import baselines
+from .._data import SurvivalData
+from .._messages import choose
+from ..estimation.coordinates import Coordinates
+from ..estimation.estimate import Estimate, Fitter
+from ..estimation.exact_ties import ExactTiesLikelihood
+from ..estimation.marginal_fitter import MarginalFitter
+from ..estimation.risk_sets import JumpTimes
+from ..estimation.structure import Shared, Structure
+from ..exceptions import UnsupportedError
+from ..formula.design import Design
+from ..formula.prepare import Prepared
+from ..frailties import Frailty, NoFrailty
+from ..results.laws import Laws, SharedLaws
+from . import checks, marginal
+from .base import SurvivalModel
+
+_ARRAYS = """endog : array_like
+        The time of the event or of censoring.
+    exog : array_like, optional
+        The covariates, without a constant.
+    status : array_like, optional
+        0/1, 1/2 or boolean. By default every row ends in an event.
+    entry : array_like, optional
+        The time at which each row comes under risk.
+    strata, offset, cluster : array_like, optional
+        As the formula terms of those names.
+    groups : array_like, optional
+        The cluster of each row. Without it there is no frailty.
+    frailty : str or Frailty, optional
+        The family, gamma by default. One with parameters set holds them fixed.
+    weights, weight_type, missing
+        As in ``from_formula``.
+    left_truncated : bool
+        Also condition the frailty on each cluster's survival to entry."""
+
+
+class _OneEventModel(SurvivalModel):
+    def _from_arrays(self, arguments: dict[str, Any]) -> None:
+        reading = {name: arguments[name] for name in ("missing", "weights", "weight_type")}
+        vectors = {
+            name: arguments[name]
+            for name in ("status", "entry", "strata", "offset", "groups", "cluster")
+        }
+        formula = marginal.array_formula(
+            arguments["endog"], arguments["exog"], arguments["frailty"], **vectors
+        )
+        self._build(*formula, reading, {name: arguments[name] for name in self._defaults})
+
+    def _families(self, prepared: Prepared, options: dict[str, Any]) -> list[Frailty]:
+        return marginal.read_families(prepared)
+
+    def _check(
+        self,
+        data: SurvivalData,
+        prepared: Prepared,
+        options: Mapping[str, Any],
+        families: list[Frailty],
+    ) -> list[str]:
+        marginal.check_left_truncation(data, options)
+        if len(families) > 1:
+            raise UnsupportedError("A model takes one frailty term.")
+        if families and families[0].domains:
+            checks.check_independent_units(data, data.groups[0])
+        return marginal.check_frailties(data, families, options.get("baseline"))
+
+    def _structure(self, data: SurvivalData, families: list[Frailty]) -> Structure:
+        if not families or not families[0].domains:
+            return Shared.absent(len(data))
+        return Shared(families[0], data.groups[0].codes)
+
+    def _make_fitter(
+        self,
+        data: SurvivalData,
+        design: Design,
+        options: Mapping[str, Any],
+        families: list[Frailty],
+        like: Estimate | None = None,
+    ) -> Fitter:
+        structure = self._structure(data, families)
+        return MarginalFitter(marginal.marginal_likelihood(data, structure, options, like))
+
+    def _laws(self, estimate: Estimate) -> Laws:
+        return SharedLaws((self.spec.families or [NoFrailty()])[0], estimate)
+
+
+class ParametricFrailty(_OneEventModel):
+    __doc__ = f"""Proportional hazards with a parametric baseline and a frailty.
+
+    ``from_formula`` takes ``baseline`` and ``left_truncated`` too.
+
+    Parameters
+    ----------
+    {_ARRAYS}
+    baseline : str or Baseline
+        ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"lognormal"``, ``"loglogistic"``,
+        ``"inverse_weibull"``, ``"log_skew_normal"``, ``"generalized_gamma"``,
+        ``"exponential_power"``, ``"piecewise"`` or ``"spline"``.
+    """
+
+    _defaults: ClassVar[dict[str, Any]] = {"baseline": "weibull", "left_truncated": False}
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        status: Any = None,
+        entry: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        *,
+        groups: Any = None,
+        frailty: str | Frailty | None = None,
+        cluster: Any = None,
+        weights: Any = None,
+        weight_type: str = "case",
+        missing: str = "drop",
+        baseline: str | baselines.Baseline = "weibull",
+        left_truncated: bool = False,
+    ) -> None:
+        self._from_arrays(locals())
+
+    def _checked_options(self, options: dict[str, Any]) -> dict[str, Any]:
+        if options["baseline"] == "cox":
+            raise UnsupportedError('For baseline="cox", use CoxFrailty.')
+        return options | {"baseline": baselines.get(options["baseline"])}
+
+    def _check(
+        self,
+        data: SurvivalData,
+        prepared: Prepared,
+        options: Mapping[str, Any],
+        families: list[Frailty],
+    ) -> list[str]:
+        marginal.check_parametric_data(data, options["baseline"], families)
+        if data.upper is not None and any(getattr(family, "nodes", None) for family in families):
+            raise UnsupportedError(
+                "Interval-censored times are integrated to full accuracy. Drop nodes=."
+            )
+        return super()._check(data, prepared, options, families)
+
+
+class CoxFrailty(_OneEventModel):
+    __doc__ = f"""The Cox model with a frailty.
+
+    ``from_formula`` takes ``ties`` and ``left_truncated`` too.
+
+    Parameters
+    ----------
+    {_ARRAYS}
+    ties : {{"efron", "breslow", "exact", "discrete"}}
+        The last two need a model without a frailty. ``"exact"`` averages over the orderings of a
+        tie; ``"discrete"`` is the conditional logistic likelihood, which R calls exact.
+    """
+
+    _defaults: ClassVar[dict[str, Any]] = {"ties": "efron", "left_truncated": False}
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        status: Any = None,
+        entry: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        *,
+        groups: Any = None,
+        frailty: str | Frailty | None = None,
+        cluster: Any = None,
+        weights: Any = None,
+        weight_type: str = "case",
+        missing: str = "drop",
+        ties: str = "efron",
+        left_truncated: bool = False,
+    ) -> None:
+        self._from_arrays(locals())
+
+    def _checked_options(self, options: dict[str, Any]) -> dict[str, Any]:
+        choose("ties", options["ties"], ("efron", "breslow", "exact", "discrete"))
+        return options
+
+    def _arranged(
+        self, prepared: Prepared, options: Mapping[str, Any], families: list[Frailty]
+    ) -> tuple[SurvivalData, list[str], list[str]]:
+        marginal.check_cox_data(prepared.data)
+        tied = replace(prepared, data=checks.with_near_times_tied(prepared.data))
+        return super()._arranged(tied, options, families)
+
+    def _check(
+        self,
+        data: SurvivalData,
+        prepared: Prepared,
+        options: Mapping[str, Any],
+        families: list[Frailty],
+    ) -> list[str]:
+        if options["ties"] in ("exact", "discrete"):
+            cure = f'ties="{options["ties"]}" cannot take {{}}. Use ties="efron"{{}}.'
+            if any(family.domains for family in families):
+                raise UnsupportedError(cure.format("a frailty", ""))
+            if data.cluster is not None:
+                raise UnsupportedError(cure.format("cluster()", ""))
+            if data.weight_type not in (None, "frequency"):
+                raise UnsupportedError(cure.format("these weights", ', or weight_type="frequency"'))
+        return super()._check(data, prepared, options, families)
+
+    def _is_robust(self, cov_type: str | None) -> bool:
+        robust = super()._is_robust(cov_type)
+        if robust and self.spec.options["ties"] in ("exact", "discrete"):
+            raise UnsupportedError('Sandwich errors need ties="efron" or "breslow".')
+        return robust
+
+    def _make_fitter(
+        self,
+        data: SurvivalData,
+        design: Design,
+        options: Mapping[str, Any],
+        families: list[Frailty],
+        like: Estimate | None = None,
+    ) -> Fitter:
+        if options["ties"] not in ("exact", "discrete"):
+            return super()._make_fitter(data, design, options, families, like)
+        discrete = options["ties"] == "discrete"
+        times = JumpTimes.of(data, efron=not discrete)
+        return MarginalFitter(ExactTiesLikelihood(data, Coordinates.of(data), times, discrete))
