@@ -2,11 +2,38 @@
 
 from statsmodels.iolib.smpickle import load_pickle as load
 
-from . import baselines, exceptions, frailties
+from . import baselines, datasets, exceptions, frailties, simulate
 from ._version import __version__
+from .comparison import compare, lr_test
 from .models.frailty import CoxFrailty, ParametricFrailty
+from .nonparametric import kaplan_meier, logrank_test, nelson_aalen
 from .results import FrailtyResults
 from .results.tables import summary_col
+from .selection import select_model
+from .splitting import split_follow_up
 
 cox_frailty = CoxFrailty.from_formula
 parametric_frailty = ParametricFrailty.from_formula
+
+__all__ = [
+    "CoxFrailty",
+    "FrailtyResults",
+    "ParametricFrailty",
+    "__version__",
+    "baselines",
+    "compare",
+    "cox_frailty",
+    "datasets",
+    "exceptions",
+    "frailties",
+    "kaplan_meier",
+    "load",
+    "logrank_test",
+    "lr_test",
+    "nelson_aalen",
+    "parametric_frailty",
+    "select_model",
+    "simulate",
+    "split_follow_up",
+    "summary_col",
+]

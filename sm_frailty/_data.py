@@ -112,6 +112,14 @@ class SurvivalData:
         """How many observations each row stands for."""
         return self.weights if self.weight_type == "frequency" else np.ones(len(self))
 
+    def span_by_stratum(self) -> tuple[Array, Array]:
+        """Give the first and the last time at which anyone is seen in each stratum."""
+        first, last = np.full(len(self.strata), np.inf), np.zeros(len(self.strata))
+        seen = self.stop if self.upper is None else np.where(self.bracketed, self.upper, self.stop)
+        np.minimum.at(first, self.strata.codes, np.maximum(self.entry, 0))
+        np.maximum.at(last, self.strata.codes, seen)
+        return first, last
+
     def take(self, rows: Array) -> SurvivalData:
         """Keep, repeat or reorder rows."""
 

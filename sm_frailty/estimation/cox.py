@@ -43,7 +43,7 @@ class CoxLikelihood(MarginalLikelihood):
         spans = self.spans
         self.cell = spans.cell.astype(np.int32)
         stratum = data.strata.codes[spans.row]
-        self.coverage = Coverage(times, stratum, spans.start, spans.stop, spans.ends_in_event)
+        self.coverage = Coverage.of(times, stratum, spans.start, spans.stop, spans.ends_in_event)
 
     @cached_property
     def event_shares(self) -> EventShares:

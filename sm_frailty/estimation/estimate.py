@@ -13,6 +13,7 @@ from .._data import SurvivalData
 from .._domains import Domain
 from .._typing import Array
 from .coordinates import Coordinates
+from .covariance import Units
 from .risk_sets import JumpTimes
 
 if TYPE_CHECKING:
@@ -43,6 +44,8 @@ class Estimate:
         The number of parameters; the effective number under a penalty.
     internal, internal_cov, working
         All parameters, the fixed ones too, as ``coordinates`` defines them, and as searched.
+    first_entry, follow_up
+        The first and last time at which anyone is seen in each stratum.
     jump_times, log_jumps
         A Cox baseline, for the covariates at ``coordinates.centre``.
     cells
@@ -63,6 +66,8 @@ class Estimate:
     internal: Array
     internal_cov: Array
     working: Array
+    first_entry: Array
+    follow_up: Array
     jump_times: JumpTimes | None = None
     log_jumps: Array = field(default_factory=lambda: np.empty(0))
     cells: dict[str, Array] = field(default_factory=dict)
@@ -84,6 +89,20 @@ class Settings:
     robust: bool = False
     method: str = "ml"
     quick: bool = False
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The likelihood around an estimate.
+
+    ``active`` marks the internal parameters that were free to move. ``sandwich`` has the
+    independent units, and how far each moves each internal parameter.
+    """
+
+    point: MarginalPoint
+    quadratic: Quadratic
+    active: Array
+    sandwich: tuple[Units, Array] | None
 
 
 class Fitter(ABC):
@@ -123,5 +142,5 @@ class Fitter(ABC):
         """Give twice the fall in log-likelihood when one parameter is held at a natural value."""
 
     @abstractmethod
-    def expansion(self, estimate: Estimate) -> tuple[MarginalPoint, Quadratic]:
+    def expansion(self, estimate: Estimate) -> Expansion:
         """Give the likelihood at the estimate, with its derivatives there."""

@@ -14,9 +14,9 @@ from .._jet import Jet, as_jet, variables
 from .._typing import Array, Smooth
 from .covariance import Units, invert_information
 from .cox import CoxLikelihood
-from .estimate import BoundaryTest, Estimate, Fitter, Settings
+from .estimate import BoundaryTest, Estimate, Expansion, Fitter, Settings
 from .marginal import MarginalLikelihood, MarginalPoint
-from .newton import Position, Quadratic, Search, differentiate, maximize, pull_back
+from .newton import Position, Search, differentiate, maximize, pull_back
 from .parametric import ParametricLikelihood, ParametricPoint
 from .smoothing import choose_smoothing
 from .structure import Shared
@@ -169,9 +169,7 @@ class MarginalFitter(Fitter):
             df -= np.sum(inverse * lost) + search.on_edge(position.x)[:size].sum()
         cov = position.jacobian @ inverse @ position.jacobian.T
         if robust:
-            active = position.jacobian.any(axis=1)
-            scores = np.where(active[:, None], point.row_scores(position.quadratic), 0)
-            influence = cov @ self.units().total(scores)
+            influence = self.influence(position)
             cov = influence @ influence.T
 
         x = np.where(search.on_edge(position.x), 0, position.x)
@@ -204,6 +202,8 @@ class MarginalFitter(Fitter):
             internal=internal,
             internal_cov=cov,
             working=x,
+            first_entry=self.data.span_by_stratum()[0],
+            follow_up=self.data.span_by_stratum()[1],
             jump_times=likelihood.times if isinstance(likelihood, CoxLikelihood) else None,
             log_jumps=point.nuisance,
             cells=likelihood.cell_histories(point.exposure),
@@ -212,8 +212,16 @@ class MarginalFitter(Fitter):
             else None,
         )
 
+    def influence(self, position: Position) -> Array:
+        """Give how far each independent unit moves each internal parameter."""
+        point, active = cast(MarginalPoint, position.point), position.jacobian.any(axis=1)
+        scores = np.where(active[:, None], point.row_scores(position.quadratic), 0)
+        inverse = invert_information(position.information)
+        return position.jacobian @ inverse @ position.jacobian.T @ self.units.total(scores)
+
+    @cached_property
     def units(self) -> Units:
-        """Give the independent units of a sandwich."""
+        """The independent units of a sandwich."""
         return Units(self.data, self.likelihood.cluster if self.likelihood.has_frailty else None)
 
     def _natural(self, internal: Sequence[Smooth]) -> list[Smooth]:
@@ -265,14 +273,14 @@ class MarginalFitter(Fitter):
             _, score, information = pull_back(quadratic, internal, len(params))
         return score, -information
 
-    def expansion(self, estimate: Estimate) -> tuple[MarginalPoint, Quadratic]:
+    def expansion(self, estimate: Estimate) -> Expansion:
         """Give the likelihood at the estimate, with its derivatives there."""
         self._smooth(estimate.smoothing)
         with np.errstate(all="ignore"):
             point = self.likelihood.at(estimate.internal, estimate.log_jumps)
-            return point, differentiate(
-                self.likelihood.search(0), estimate.working, point
-            ).quadratic
+            position = differentiate(self.likelihood.search(0), estimate.working, point)
+        sandwich = (self.units, self.influence(position)) if estimate.robust else None
+        return Expansion(point, position.quadratic, position.jacobian.any(axis=1), sandwich)
 
     def profile(self, estimate: Estimate, index: int) -> Callable[[float], float]:
         """Give twice the fall in log-likelihood when one parameter is held at a natural value."""

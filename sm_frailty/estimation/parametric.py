@@ -26,14 +26,11 @@ def _failure_times(data: SurvivalData) -> Array:
 
 def parametric_coordinates(data: SurvivalData, baseline: Baseline) -> Coordinates:
     """Adapt the baseline to each stratum, and choose the internal scales."""
-    times, entry = _failure_times(data), np.maximum(data.entry, 0)
-    last = data.stop if data.upper is None else np.where(data.bracketed, data.upper, data.stop)
-    baselines = []
-    for stratum in range(len(data.strata)):
-        rows = data.strata.codes == stratum
-        failures = rows & data.failed
+    times, baselines = _failure_times(data), []
+    for stratum, span in enumerate(zip(*data.span_by_stratum(), strict=True)):
+        failures = (data.strata.codes == stratum) & data.failed
         event_times = np.repeat(times[failures], np.minimum(data.copies[failures], 1e4).astype(int))
-        baselines.append(baseline._adapted(event_times, entry[rows].min(), last[rows].max()))
+        baselines.append(baseline._adapted(event_times, *span))
     # A high quantile keeps the longest times from overflowing the steepest baselines.
     typical = np.quantile(times[times > 0], 0.9)
     unit = baseline._time_unit(float(typical))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -76,19 +77,24 @@ class Coverage:
     A span that ends in one of k events tied under Efron's rule covers jump j of them by 1 - j/k.
     """
 
+    @classmethod
+    def of(
+        cls, times: JumpTimes, stratum: Array, start: Array, stop: Array, ends_in_event: Any = False
+    ) -> Coverage:
+        """Cover the event times in each (start, stop]."""
+        return cls(times, times.passed(stratum, start), times.passed(stratum, stop), ends_in_event)
+
     def __init__(
-        self, times: JumpTimes, stratum: Array, start: Array, stop: Array, ends_in_event: Array
+        self, times: JumpTimes, begin: Array, end: Array, ends_in_event: Any = False
     ) -> None:
-        self.jumps = len(times)
-        end, tied = times.passed(stratum, stop), times.sizes > 1
+        """Cover the event times numbered from ``begin`` up to, but not including, ``end``."""
+        self.jumps, tied = len(times), times.sizes > 1
         partly = ends_in_event & tied[end - 1]
-        self.each = np.arange(len(stop), dtype=np.int32)
-        self.first, self.last = times.edges[times.passed(stratum, start)], times.edges[end - partly]
+        self.each = np.arange(len(end), dtype=np.int32)
+        self.first, self.last = times.edges[begin], times.edges[end - partly]
         tie = np.where(partly, (np.cumsum(tied) - 1)[end - 1], -1).astype(np.int32)
         self._layout = (self.first, self.last, tie, times.edges[:-1][tied], times.sizes[tied])
-
-    def _scratch(self) -> tuple[Array, Array]:
-        return np.empty((self.jumps + 1, 2)), np.empty(len(self._layout[-1]))
+        self._scratch = np.empty((self.jumps + 1, 2)), np.empty(tied.sum())
 
     def over_spans(
         self, jumps: Array, scale: Array, cell: Array | None = None, cells: int = 0
@@ -96,7 +102,7 @@ class Coverage:
         """Sum the jumps under each span, times its scale; by cell if cells are given."""
         out = np.zeros(len(scale) if cell is None else cells)
         where = self.each if cell is None else cell
-        _kernels.sum_over_spans(jumps, *self._layout, where, scale, *self._scratch(), out)
+        _kernels.sum_over_spans(jumps, *self._layout, where, scale, *self._scratch, out)
         return out
 
     def over_risk_sets(
@@ -106,7 +112,7 @@ class Coverage:
         if values is None or cell is None:
             values, cell = np.ones(1), np.zeros(len(scale), dtype=np.int32)
         out = np.empty(self.jumps)
-        _kernels.sum_over_risk_sets(values, *self._layout, cell, scale, *self._scratch(), out)
+        _kernels.sum_over_risk_sets(values, *self._layout, cell, scale, *self._scratch, out)
         return out
 
 

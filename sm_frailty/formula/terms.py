@@ -40,6 +40,7 @@ class FrailtyTerm:
     """A ``frailty(...)`` call: the grouping of each level, outermost first, and the options."""
 
     text: str
+    grouping: str
     levels: list[Term]
     options: dict[str, str]
 
@@ -95,7 +96,7 @@ def _names(tokens: Sequence[Token]) -> set[str]:
     names = set()
     for before, token, after in zip([None, *words], words, [*words[1:], None], strict=False):
         if token.kind in ("name", "quoted") and not (
-            after and after.text[0] == "(" or after and after.text == "="
+            (after and after.text[0] == "(") or (after and after.text == "=")
         ):
             names.add(token.name)
         elif token.kind == "(" and before and before.text == "Q":
@@ -271,6 +272,7 @@ def _frailty_term(text: str, call: Call) -> FrailtyTerm:
         raise FormulaError(f"{text} names more than one distribution, or more than one grouping.")
     return FrailtyTerm(
         text,
+        call.arguments[0],
         _levels(tokenize(call.arguments[0])),
         options | dict(zip(["dist"], named, strict=False)),
     )

@@ -111,7 +111,7 @@ class Frailty(ABC):
         return 0.0
 
     def rvs(
-        self, size: int | tuple[int, ...], rng: np.random.Generator | int | None = None
+        self, size: int | tuple[int, ...], seed: int | np.random.Generator | None = None
     ) -> Array:
         """Draw frailties.
 
@@ -119,7 +119,7 @@ class Frailty(ABC):
         ----------
         size : int or tuple of int
             Shape of the result.
-        rng : numpy.random.Generator or int, optional
+        seed : int or numpy.random.Generator, optional
             The generator, or a seed for one.
 
         Returns
@@ -128,7 +128,7 @@ class Frailty(ABC):
         """
         if self._is_degenerate():
             return np.ones(size)
-        return self._draw(int(np.prod(size)), np.random.default_rng(rng)).reshape(size)
+        return self._draw(int(np.prod(size)), np.random.default_rng(seed)).reshape(size)
 
     def kendall_tau(self) -> float:
         """Compute Kendall's tau between two members of a cluster.

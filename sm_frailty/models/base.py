@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from typing import Any, ClassVar, Self
@@ -20,17 +19,25 @@ from .._specification import Component, Counts, Specification
 from .._typing import Array
 from ..estimation.estimate import Estimate, Fitter, Settings
 from ..exceptions import ConvergenceWarning, FormulaError, InfiniteEstimateWarning, UnsupportedError
+from ..formula.arrays import exog_frame
+from ..formula.design import Design, NewRows
 from ..formula.matrix import display
 from ..formula.prepare import Prepared, caller_variables, prepare
 from ..results import FrailtyResults, FrailtyResultsWrapper
 from ..results.laws import Laws
+from ..results.quantities import Quantity
 from . import checks
 
 
-def _digest(*columns: Array) -> str:
-    """Identify a set of rows, whatever their order."""
-    hashes = pd.util.hash_pandas_object(pd.DataFrame(dict(enumerate(columns))), index=False)
-    return hashlib.sha256(np.sort(hashes.to_numpy()).tobytes()).hexdigest()
+def _digests(data: SurvivalData, cause: Array) -> tuple[str, str]:
+    """Identify the outcomes, and how the strata divide them, whatever the order of the rows."""
+    columns = (data.entry, data.stop, data.stop if data.upper is None else data.upper, data.weights)
+    hashes = cause.astype(np.uint64)
+    for column in columns:
+        hashes = pd.util.hash_array(hashes + (column + 0.0).view(np.uint64))
+    by_stratum = np.zeros(len(data.strata), dtype=np.uint64)
+    np.add.at(by_stratum, data.strata.codes, hashes)
+    return f"{hashes.sum():x}", f"{pd.util.hash_array(by_stratum).sum():x}"
 
 
 def _unique_names(taken: Sequence[str], names: Sequence[str], prefix: str) -> list[str]:
@@ -51,6 +58,7 @@ class SurvivalModel(LikelihoodModel):
     kinds: ClassVar[dict[str, type[SurvivalModel]]] = {}
     _results_class: ClassVar[type[FrailtyResults]] = FrailtyResults
     _methods: ClassVar[tuple[str, ...]] = ("ml",)
+    _defaults: ClassVar[dict[str, Any]] = {}
     spec: Specification
     sample: SurvivalData | None
 
@@ -117,17 +125,23 @@ class SurvivalModel(LikelihoodModel):
         reading: dict[str, Any],
         options: dict[str, Any],
     ) -> None:
+        options = self._complete(options)
+        prepared = prepare(formula, data, variables, **reading, **self._reading(options))
+        self._assemble(prepared, options)
+
+    @classmethod
+    def _from_prepared(cls, prepared: Prepared, options: dict[str, Any]) -> Self:
+        model = cls.__new__(cls)
+        model._assemble(prepared, model._complete(options))
+        return model
+
+    def _complete(self, options: dict[str, Any]) -> dict[str, Any]:
         for name in options.keys() - self._defaults.keys():
-            known = [*self._defaults, *reading]
+            known = [*self._defaults, "subset", "missing", "weights", "weight_type"]
             raise TypeError(
                 f"{type(self).__name__} has no option {name!r}. It takes {listing(known, 9)}."
             )
-        options = self._checked_options(self._defaults | options)
-        self._assemble(
-            prepare(formula, data, variables, **reading, **self._reading(options)), options
-        )
-
-    _defaults: ClassVar[dict[str, Any]] = {}
+        return self._checked_options(self._defaults | options)
 
     def _checked_options(self, options: dict[str, Any]) -> dict[str, Any]:
         return options
@@ -151,16 +165,7 @@ class SurvivalModel(LikelihoodModel):
             fe_names + baseline_names, list(fitter.frailty_domains), "frailty"
         )
         given = prepared.data
-        outcome = (
-            given.entry,
-            given.stop,
-            prepared.cause,
-            given.weights,
-            given.stop if given.upper is None else given.upper,
-        )
-        stratum_sizes = np.bincount(given.strata.codes, given.stop.astype(np.float32))[
-            given.strata.codes
-        ]
+        outcome_digest, risk_set_digest = _digests(given, prepared.cause)
         spec = Specification(
             kind=next(
                 base.__name__
@@ -186,10 +191,8 @@ class SurvivalModel(LikelihoodModel):
                 clusters=None if given.cluster is None else len(given.cluster),
             ),
             weight_type=given.weight_type,
-            outcome_digest=_digest(*outcome),
-            risk_set_digest=_digest(*outcome, stratum_sizes.astype(np.float32))
-            if len(given.strata) > 1
-            else "",
+            outcome_digest=outcome_digest,
+            risk_set_digest=risk_set_digest,
             notes=notes,
         )
         self._attach(spec, data)
@@ -277,7 +280,7 @@ class SurvivalModel(LikelihoodModel):
     def _make_fitter(
         self,
         data: SurvivalData,
-        design: Any,
+        design: Design,
         options: Mapping[str, Any],
         families: list[frailties.Frailty],
         like: Estimate | None = None,
@@ -309,7 +312,40 @@ class SurvivalModel(LikelihoodModel):
             for name in baseline.param_names
         ]
 
-    def _laws(self, estimate: Estimate) -> Laws:
+    def _strata_labels(self) -> pd.Index:
+        return self.spec.design.strata_labels
+
+    def _encode(self, data: Any, **wanted: bool) -> NewRows:
+        """Code new data. A model built from arrays also takes an array of covariates."""
+        if isinstance(data, list | tuple) or (
+            isinstance(data, np.ndarray) and not data.dtype.names
+        ):
+            data = self._named(data)
+        return self.spec.design.encode(data, **wanted)
+
+    def _named(self, exog: Any) -> pd.DataFrame:
+        design, frame = (
+            self.spec.design,
+            exog_frame(
+                np.reshape(exog, (-1, len(self.spec.fe_names) or 1)) if np.ndim(exog) == 1 else exog
+            ),
+        )
+        if [display(term[0]) for term in design.column_terms] != design.names or frame.shape[
+            1
+        ] != len(design.names):
+            raise TypeError(
+                f"An array must have the columns {listing(design.names)}. Pass a data frame instead."
+            )
+        return frame.set_axis(design.names, axis=1)
+
+    def _cox_fitter(self) -> Fitter:
+        """Give the fitter of this model with a Cox baseline."""
+        options = self.spec.options | {"baseline": None, "ties": "efron"}
+        return self._make_fitter(
+            checks.with_near_times_tied(self._rows()), self.spec.design, options, self.spec.families
+        )
+
+    def _laws(self, estimate: Estimate, exposures: Callable[[], Quantity]) -> Laws:
         """Give the distributions of the frailties that predictions need."""
         raise NotImplementedError
 
@@ -390,7 +426,10 @@ class SurvivalModel(LikelihoodModel):
             method=choose("method", method, self._methods),
         )
         estimate = self._fitter.fit(settings)
-        results = self._results_class(self, estimate, self._report(estimate))
+        problems = self._problems(estimate)
+        for message, category in problems:
+            warn(message, category)
+        results = self._results_class(self, estimate, [message for message, _ in problems])
         if disp:
             state = "Converged" if estimate.converged else "Stopped"
             print(
@@ -415,8 +454,8 @@ class SurvivalModel(LikelihoodModel):
             )
         return cov_type == "robust"
 
-    def _report(self, estimate: Estimate) -> list[str]:
-        """Warn of whatever went wrong, and give the same words for the summary."""
+    def _problems(self, estimate: Estimate) -> list[tuple[str, type[Warning]]]:
+        """Say what went wrong, for both the warnings and the summary."""
         problems: list[tuple[str, type[Warning]]] = []
         drifting = [
             name for name, flag in zip(self.spec.names, estimate.drifting, strict=True) if flag
@@ -437,9 +476,7 @@ class SurvivalModel(LikelihoodModel):
                 "the estimates. Raise maxiter, or simplify the model."
             )
             problems.append((message, ConvergenceWarning))
-        for message, category in problems:
-            warn(message, category)
-        return [message for message, _ in problems]
+        return problems
 
     def _levels_without_events(self) -> list[str]:
         return checks.levels_without_events(self._rows(), self.spec.design)

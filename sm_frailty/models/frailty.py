@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -18,8 +18,9 @@ from ..estimation.structure import Shared, Structure
 from ..exceptions import UnsupportedError
 from ..formula.design import Design
 from ..formula.prepare import Prepared
-from ..frailties import Frailty, NoFrailty
+from ..frailties import Frailty
 from ..results.laws import Laws, SharedLaws
+from ..results.quantities import Quantity
 from . import checks, marginal
 from .base import SurvivalModel
 
@@ -88,8 +89,8 @@ class _OneEventModel(SurvivalModel):
         structure = self._structure(data, families)
         return MarginalFitter(marginal.marginal_likelihood(data, structure, options, like))
 
-    def _laws(self, estimate: Estimate) -> Laws:
-        return SharedLaws((self.spec.families or [NoFrailty()])[0], estimate)
+    def _laws(self, estimate: Estimate, exposures: Callable[[], Quantity]) -> Laws:
+        return SharedLaws(self.spec.families[0], estimate.frailty_values, estimate.cells, exposures)
 
 
 class ParametricFrailty(_OneEventModel):

@@ -7,10 +7,12 @@ from typing import IO, Any, ClassVar
 
 from statsmodels.base import wrapper
 
+from .bootstrap import BootstrappingResults
+from .plotting import PlottingResults
 from .summaries import SummaryResults
 
 
-class FrailtyResults(SummaryResults):
+class FrailtyResults(SummaryResults, PlottingResults, BootstrappingResults):
     """The results of a fit.
 
     Attributes

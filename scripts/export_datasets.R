@@ -1,0 +1,6 @@
+# Write the shipped data sets from Debian's r-cran-survival: Rscript scripts/export_datasets.R
+library(survival)
+for (name in c("bladder", "cgd", "colon", "kidney", "lung", "mgus2", "rats", "retinopathy")) {
+  path <- file.path("sm_frailty", "datasets", "data", paste0(name, ".csv"))
+  write.csv(get(name), path, row.names = FALSE, na = "", quote = FALSE)
+}

@@ -1,0 +1,229 @@
+"""Comparing fits: information criteria and likelihood-ratio tests."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._domains import BELOW_ONE, VARIANCE
+from ._messages import choose, listing
+from .exceptions import UnsupportedError
+from .results.inference import HypothesisTest, likelihood_ratio_test
+
+# Baselines that are special cases of others, at an interior value of the extra parameters.
+_SPECIAL_CASES = {
+    "exponential": {"weibull", "gompertz", "generalized_gamma", "piecewise"},
+    "weibull": {"generalized_gamma"},
+    "lognormal": {"generalized_gamma"},
+    "inverse_weibull": {"generalized_gamma"},
+}
+
+
+def check_comparable(first: Any, second: Any) -> None:
+    """Refuse two fits whose likelihoods are not on one scale."""
+    a, b, reason = first.model.spec, second.model.spec, ""
+    if first._is_cox != second._is_cox:
+        reason = (
+            "a Cox baseline gives a partial likelihood, and a parametric one a full likelihood. "
+            'Compare Cox fits among themselves, or use baseline="spline" for a free shape'
+        )
+    elif a.outcome_digest != b.outcome_digest:
+        reason = (
+            f"they use different rows, outcomes or weights ({a.counts.rows} and {b.counts.rows} rows). "
+            "Drop the rows with missing values first, so that all fits use the same"
+        )
+    elif first._is_cox and (a.risk_set_digest, a.options["ties"]) != (
+        b.risk_set_digest,
+        b.options["ties"],
+    ):
+        reason = "their partial likelihoods have different strata or ties"
+    elif "sampling" in (a.weight_type, b.weight_type) or a.weight_type != b.weight_type:
+        reason = (
+            "sampling weights, or weights of different types, give no common scale. Use Wald tests"
+        )
+    elif {first.method, second.method} != {"ml"}:
+        reason = 'only method="ml" maximises a likelihood. Refit with that'
+    if reason:
+        raise UnsupportedError(f"These fits cannot be compared: {reason}.")
+
+
+def _check_converged(fits: Mapping[Any, Any]) -> None:
+    if stopped := [name for name, fit in fits.items() if not fit.converged]:
+        raise ValueError(f"The fit {listing(stopped)} did not converge, so it cannot be compared.")
+
+
+def compare(fits: Mapping[Any, Any] | Sequence[Any], criterion: str = "aic") -> pd.DataFrame:
+    """Rank fits of the same rows by an information criterion.
+
+    Parameters
+    ----------
+    fits : mapping or sequence of results
+        The fits, by name or in a list.
+    criterion : {"aic", "bic"}
+        What to sort by.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``llf``, ``df``, ``aic``, ``bic`` and ``delta``, best first.
+
+    Raises
+    ------
+    UnsupportedError
+        If the likelihoods are not comparable: Cox against parametric, or different rows.
+    """
+    choose("criterion", criterion, ("aic", "bic"))
+    named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits))
+    _check_converged(named)
+    for fit in named.values():
+        check_comparable(next(iter(named.values())), fit)
+    rows = {name: (fit.llf, fit.df_model, fit.aic, fit.bic) for name, fit in named.items()}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["llf", "df", "aic", "bic"])
+    return table.assign(delta=table[criterion] - table[criterion].min()).sort_values("delta")
+
+
+def lr_test(restricted: Any, full: Any) -> HypothesisTest:
+    """Test a fit against a larger one that contains it.
+
+    Parameters
+    ----------
+    restricted, full : results
+        Two fits of the same rows, in either order.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic is referred to chi-square, or to a mixture of them when the smaller model has
+        a parameter on the edge of its range. The mixture is exact for one such parameter; for
+        several it treats their estimates as independent.
+    """
+    check_comparable(restricted, full)
+    _check_converged({"restricted": restricted, "full": full})
+    small, large = sorted((restricted, full), key=lambda fit: fit.df_model)
+    if small.df_model == large.df_model:
+        raise _not_nested("they have the same number of parameters")
+    _check_covariates(small, large)
+    _check_baselines(small, large)
+    df, boundary = large.df_model - small.df_model, 0
+    for component in large.model.spec.components:
+        edges, idle = _component_edges(component, small)
+        df, boundary = df - idle, boundary + edges
+    boundary += _other_variances(small, large)
+    gain = 2 * (large.llf - small.llf)
+    if gain < -1e-5:
+        raise _not_nested("the larger has the lower likelihood")
+    return likelihood_ratio_test(
+        "Likelihood-ratio test", gain if gain > 1e-8 else 0.0, df, boundary
+    )
+
+
+def _not_nested(reason: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"The fits are not nested: {reason}. Use sm_frailty.compare for their AIC."
+    )
+
+
+def _check_covariates(small: Any, large: Any) -> None:
+    inner, outer = small.model.sample, large.model.sample
+    if set(small.model.spec.fe_names) <= set(large.model.spec.fe_names) and (
+        small.model.spec.design.parsed.offsets == large.model.spec.design.parsed.offsets
+    ):
+        return
+    if inner is None or outer is None or not np.array_equal(inner.stop, outer.stop):
+        raise _not_nested(
+            "their covariates differ, and their rows are not both at hand in one order"
+        )
+    # Other spellings can still nest: a line within a spline, or an offset within a coefficient.
+    basis = np.column_stack([np.ones(len(outer)), outer.exog - outer.exog.mean(axis=0)])
+    wanted = np.column_stack([inner.exog, inner.offset - outer.offset])
+    basis /= np.linalg.norm(basis, axis=0)
+    left = wanted - basis @ np.linalg.lstsq(basis, wanted)[0]
+    names = np.array([*small.model.spec.fe_names, "the offset"])
+    outside = np.linalg.norm(left, axis=0) > 1e-7 * np.linalg.norm(wanted, axis=0)
+    if outside.any():
+        raise _not_nested(f"the larger cannot express {listing(names[outside])}")
+
+
+def _check_baselines(small: Any, large: Any) -> None:
+    a, b = small.model.spec, large.model.spec
+    if (
+        a.options.get("left_truncated", False) != b.options.get("left_truncated", False)
+        and a.components
+    ):
+        raise _not_nested("only one is left-truncated")
+    if small._is_cox:
+        return
+    if small.smoothing or large.smoothing:
+        raise UnsupportedError(
+            "A penalised spline has no likelihood-ratio test. Use Spline(smoothing=0), or the AIC."
+        )
+    if not set(a.design.parsed.strata) <= set(b.design.parsed.strata):
+        raise _not_nested("the larger lacks the strata of the smaller")
+    inner, outer = small._estimate.coordinates.baselines, large._estimate.coordinates.baselines
+    for one, other in zip(inner * (len(outer) if len(inner) == 1 else 1), outer, strict=False):
+        points = [set(getattr(x, "cuts", getattr(x, "knots", ()))) for x in (one, other)]
+        if not (
+            other.name in {one.name, *_SPECIAL_CASES.get(one.name, ())} and points[0] <= points[1]
+        ):
+            raise _not_nested(
+                f"this {one.label} baseline is not a special case of this {other.label} one"
+            )
+
+
+def _as_power_variance(family: Any) -> tuple[str, list[float | None]]:
+    values = list(family.params.values())
+    power = {"gamma": [1.0], "inverse_gaussian": [0.5], "pvf": [], "compound_poisson": []}
+    return ("power", values + power[family.name]) if family.name in power else (family.name, values)
+
+
+def _component_edges(component: Any, small: Any) -> tuple[int, int]:
+    """Count its parameters that the smaller model puts on an edge, and those that then idle."""
+    kind, outer = _as_power_variance(component.family)
+    match = [other.family for other in small.model.spec.components if other.name == component.name]
+    if not match or next(iter(match[0].params.values())) == 0:
+        if outer[0] is not None:
+            raise _not_nested(f"the larger has a fixed frailty for {component.name}")
+        return 1, outer[1:].count(None)
+    inner_kind, inner = _as_power_variance(match[0])
+    domains = list(component.family.domains.values())
+    fits_in = inner_kind == kind and getattr(match[0], "nodes", 0) == getattr(
+        component.family, "nodes", 0
+    )
+    for position, (given, allowed) in enumerate(zip(inner, outer, strict=False)):
+        if allowed is not None:
+            fits_in &= given == allowed
+        else:
+            fits_in &= (
+                given in domains[position]
+                if given is not None
+                else not position or match[0].name == component.family.name
+            )
+    if not fits_in:
+        raise _not_nested(
+            f"the {match[0].label} frailty of {component.name} is not a special case of the {component.family.label} one"
+        )
+    return sum(b is None and a == d.edge for a, b, d in zip(inner, outer, domains, strict=False)), 0
+
+
+def _other_variances(small: Any, large: Any) -> int:
+    """Count the added variances that belong to no scalar frailty, such as those of slopes."""
+
+    def others(fit: Any) -> set[str]:
+        spec = fit.model.spec
+        own = {i for component in spec.components for i in component.estimated.values()}
+        domains = spec.domains[fit._first_frailty :]
+        return {
+            name
+            for i, name in enumerate(spec.frailty_names)
+            if i not in own and domains[i] in (VARIANCE, BELOW_ONE)
+        }
+
+    lost = {c.name for c in small.model.spec.components} - {
+        c.name for c in large.model.spec.components
+    }
+    if lost := lost | (others(small) - others(large)):
+        raise _not_nested(f"the larger lacks {listing(lost)}")
+    return len(others(large) - others(small))

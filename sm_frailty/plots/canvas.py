@@ -1,0 +1,56 @@
+"""What the plots share: axes, labels and colours."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+from matplotlib import pyplot, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+MUTED, HIGH, LOW = "0.55", "C3", "C0"
+
+
+def canvas(ax: Axes | None, width: float = 6.4, height: float = 4.4) -> tuple[Figure, Axes]:
+    """Give the caller's axes with their figure, or new ones."""
+    if ax is None:
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+    return cast(Figure, ax.figure), ax
+
+
+def text(label: Any, width: int = 34, lines: int = 2) -> str:
+    """Write a label as plain text, wrapped, and shortened in the middle if it is very long."""
+    written = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    room = width * lines - 8
+    if len(written) > room:
+        written = f"{written[: room // 2]}…{written[-room // 2 :]}"
+    return textwrap.fill(written, width).replace("$", r"\$")
+
+
+def legend(
+    ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str | None = None
+) -> None:
+    """Add entries to the legend. Passing them by hand keeps labels that begin with an underscore."""
+    earlier = ax.get_legend()
+    if earlier is not None:
+        handles = [*earlier.legend_handles, *handles]
+        labels = [*(entry.get_text() for entry in earlier.get_texts()), *labels]
+    ax.legend(
+        handles, labels, title=title and text(title), frameon=False, fontsize="small", loc="best"
+    )
+
+
+def ratio_ticks(axis: Axis) -> None:
+    """Label a log axis with plain numbers."""
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    steps = (1.0,) if decades > 3 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(
+        ticker.LogLocator(subs=steps) if decades > 0.9 else ticker.MaxNLocator(6, steps=[1, 2, 5])
+    )
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(ticker.NullLocator())

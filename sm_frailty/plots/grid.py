@@ -1,0 +1,43 @@
+"""The information criteria of a grid of models."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .canvas import canvas, text
+
+# A model this far behind the best has next to no support, and gets the palest shade.
+_HOPELESS = 12
+
+
+def plot_grid(table: pd.DataFrame, name: str, ax: Axes | None) -> Figure:
+    """Shade each cell by its distance from the best, and write its value in it."""
+    rows, columns = table.shape
+    figure, ax = canvas(ax, 3.2 + 1.0 * columns, max(2.4, 1.4 + 0.45 * rows))
+    values = table.to_numpy()
+    behind = values - np.nanmin(values)
+    image = ax.imshow(behind, cmap="Blues_r", vmin=-2, vmax=_HOPELESS, aspect="auto")
+    for (row, column), value in np.ndenumerate(values):
+        gap = behind[row, column]
+        written = "failed" if np.isnan(value) else f"{value:.1f}"
+        ax.text(
+            column,
+            row,
+            written,
+            ha="center",
+            va="center",
+            fontsize="small",
+            color="w" if gap < 3.5 else "k",
+            fontweight="bold" if gap == 0 else None,
+        )
+    ax.set_xticks(range(columns), [text(str(x).replace("_", " "), 12, 4) for x in table.columns])
+    ax.set_yticks(range(rows), [text(str(x).replace("_", " "), 22, 3) for x in table.index])
+    ax.set(xlabel="Frailty", ylabel="Baseline")
+    ax.tick_params(length=0)
+    figure.colorbar(image, ax=ax, label=f"{name} above the best", extend="max").ax.set_ylim(
+        0, _HOPELESS
+    )
+    return figure

@@ -1,0 +1,95 @@
+"""Estimates with intervals: the forest and the caterpillar."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._typing import Array
+from .canvas import HIGH, LOW, MUTED, canvas, ratio_ticks, text
+
+_MOST_LABELS = 60
+
+
+def _draw(
+    ax: Axes, estimate: Array, lower: Array, upper: Array, reference: float, log: bool
+) -> None:
+    """Draw one interval to a row, coloured if it leaves out the reference."""
+    count, rows = len(estimate), np.arange(len(estimate))
+    colours = np.select([lower > reference, upper < reference], [HIGH, LOW], MUTED).tolist()
+    if log:
+        # An interval that reaches zero or infinity runs off the edge, and does not squash the rest.
+        centres = np.clip(np.r_[estimate[np.isfinite(estimate)], reference], 1e-4, 1e4)
+        ends = np.clip(np.r_[lower, upper, centres], centres.min() / 30, centres.max() * 30)
+        low, high = np.nanmin(ends) / 1.1, np.nanmax(ends) * 1.1
+        ax.set(xscale="log", xlim=(low, high))
+        ratio_ticks(ax.xaxis)
+        lower, upper = np.clip([lower, upper], low / 2, high * 2)
+    few = count <= _MOST_LABELS
+    ax.hlines(
+        rows,
+        lower,
+        upper,
+        colours,
+        linewidth=1.4 if few else 0.5,
+        alpha=1 if few else min(0.8, 0.25 + 100 / count),
+    )
+    ax.scatter(estimate, rows, 22 if few else 2, colours if few else "k", zorder=3, linewidths=0)
+    ax.axvline(reference, color="k", linewidth=0.8, linestyle=":")
+
+
+def _height(labels: list[str]) -> float:
+    return max(2.2, 1.1 + len(labels) * (0.36 if any("\n" in label for label in labels) else 0.22))
+
+
+def plot_forest(table: pd.DataFrame, alpha: float, ax: Axes | None) -> Figure:
+    """Draw hazard ratios, with their numbers beside them."""
+    if table.empty:
+        raise ValueError("The model has no covariates to draw.")
+    labels = [text(name) for name in table.index]
+    figure, ax = canvas(ax, 7.5, min(_height(labels), 60))
+    estimate, lower, upper = table.to_numpy().T
+    _draw(ax, estimate, lower, upper, 1, log=True)
+    ax.set_yticks(range(len(table)), labels)
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=f"Hazard ratio ({1 - alpha:.0%} interval)")
+    numbers = ax.secondary_yaxis("right")
+    numbers.set_yticks(
+        range(len(table)), ["{:.3g} ({:.3g}, {:.3g})".format(*row) for row in table.to_numpy()]
+    )
+    numbers.tick_params(length=0)
+    numbers.spines["right"].set_visible(False)
+    return figure
+
+
+def plot_caterpillar(
+    estimate: pd.Series,
+    lower: pd.Series,
+    upper: pd.Series,
+    name: str,
+    label: str,
+    ax: Axes | None,
+    log: bool = True,
+) -> Figure:
+    """Draw clusters in order of their estimates; with their labels, if they are few."""
+    order, few = np.argsort(estimate.to_numpy(), kind="stable"), len(estimate) <= _MOST_LABELS
+    labels = [text(x) for x in estimate.index[order]] if few else []
+    figure, ax = canvas(ax, 6.8, _height(labels) if few else 5)
+    _draw(
+        ax,
+        estimate.to_numpy()[order],
+        lower.to_numpy()[order],
+        upper.to_numpy()[order],
+        float(log),
+        log,
+    )
+    if few:
+        ax.set_yticks(range(len(labels)), labels, fontsize="small")
+    margin = 0.7 + len(order) / 100
+    ax.set(
+        xlabel=label,
+        ylabel=text(name) + ("" if few else ", by rank"),
+        ylim=(-margin, len(order) - 1 + margin),
+    )
+    return figure

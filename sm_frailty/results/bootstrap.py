@@ -1,0 +1,161 @@
+"""The cluster bootstrap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+from .._data import Grouping, SurvivalData
+from .._messages import check_alpha, warn
+from .._numerics import ragged_range, sum_by
+from .._typing import Array
+from ..estimation.estimate import Estimate, Settings
+from ..exceptions import ConvergenceWarning, UnsupportedError
+from .core import CoreResults
+
+if TYPE_CHECKING:
+    from ..models.base import SurvivalModel
+
+_BATCH = 5
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """The estimates from resampled clusters.
+
+    Attributes
+    ----------
+    params : DataFrame
+        One row for each resample; NaN where its fit failed or had an infinite coefficient.
+    """
+
+    params: pd.DataFrame
+
+    @property
+    def n_failed(self) -> int:
+        """The number of resamples that gave no estimates."""
+        return int(self.params.isna().any(axis=1).sum())
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviations of the estimates."""
+        return self.params.std()
+
+    def cov_params(self) -> pd.DataFrame:
+        """Give the covariance of the estimates."""
+        return self.params.cov()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give percentile intervals, the lower limits in column 0 and the upper in column 1."""
+        check_alpha(alpha)
+        return self.params.quantile([alpha / 2, 1 - alpha / 2]).T.set_axis([0, 1], axis=1)
+
+
+def resample(data: SurvivalData, unit: Array | None, rng: np.random.Generator) -> SurvivalData:
+    """Draw units with replacement. Each draw of a unit brings frailty clusters of its own."""
+    if unit is None:
+        counts = rng.multinomial(int(data.copies.sum()), data.copies / data.copies.sum())
+        if data.weight_type == "frequency":
+            return replace(data, weights=1.0 * counts).take(np.flatnonzero(counts))
+        return data.take(np.repeat(np.arange(len(data)), counts))
+    sizes = np.bincount(unit)
+    drawn = rng.integers(len(sizes), size=len(sizes))
+    draw, position = ragged_range((np.cumsum(sizes) - sizes)[drawn], sizes[drawn])
+    drawn_data = data.take(np.argsort(unit, kind="stable")[position])
+
+    def told_apart(groups: Grouping) -> Grouping:
+        labels, codes = np.unique(draw * len(groups) + groups.codes, return_inverse=True)
+        return Grouping(groups.name, codes, pd.Index(labels))
+
+    return replace(drawn_data, groups=[told_apart(groups) for groups in drawn_data.groups])
+
+
+def _refit(
+    model: SurvivalModel, estimate: Estimate, unit: Array | None, seeds: list[np.random.Generator]
+) -> Array:
+    original, out = model._rows(), np.full((len(seeds), len(estimate.params)), np.nan)
+    for row, rng in zip(out, seeds, strict=True):
+        data = resample(original, unit, rng)
+        failing = np.count_nonzero(sum_by(data.strata.codes, 1.0 * data.failed, len(data.strata)))
+        if (
+            failing < max(1, len(estimate.coordinates.baselines))
+            or not np.ptp(data.exog, axis=0).all()
+        ):
+            continue
+        try:
+            found = model._fitter_for(data, estimate).fit(
+                Settings(method=estimate.method, quick=True)
+            )
+        except (ValueError, ArithmeticError):
+            continue
+        if found.converged and not found.drifting[: data.exog.shape[1]].any():
+            row[:] = found.params
+    return out
+
+
+class BootstrappingResults(CoreResults):
+    """Results that can be resampled."""
+
+    def bootstrap(
+        self,
+        n_resamples: int = 500,
+        seed: int | np.random.Generator | None = None,
+        n_jobs: int = 1,
+        progress: bool = True,
+    ) -> Bootstrap:
+        """Refit the model to clusters drawn with replacement.
+
+        The units are those of ``cluster()``, or else the outermost frailty's, or else the rows. The
+        knots and smoothing of a flexible baseline stay as they are.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The number of refits.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same result, with any number of workers.
+        n_jobs : int
+            The number of processes, as in joblib.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        Bootstrap
+        """
+        if not (isinstance(n_resamples, Integral) and n_resamples >= 2):
+            raise ValueError(f"n_resamples must be a whole number, 2 or more, not {n_resamples!r}.")
+        data = self.model._rows()
+        units = data.cluster or min(data.groups, key=len, default=None)
+        if units and (
+            any(g.varying_group(units.codes) is not None for g in data.groups)
+            or self._spec.options.get("known")
+        ):
+            raise UnsupportedError(
+                f"The frailties link different clusters of {units.name}, so those cannot be resampled. "
+                "Use profile intervals."
+            )
+        seeds = np.random.default_rng(seed).spawn(n_resamples)
+        unit = None if units is None else units.codes
+        jobs = (
+            delayed(_refit)(self.model, self._estimate, unit, seeds[i : i + _BATCH])
+            for i in range(0, n_resamples, _BATCH)
+        )
+        parts = []
+        with tqdm(total=n_resamples, disable=not progress, desc="Bootstrap") as bar:
+            for part in Parallel(n_jobs, return_as="generator")(jobs):
+                parts.append(part)
+                bar.update(len(part))
+        out = Bootstrap(pd.DataFrame(np.vstack(parts), columns=self._spec.names))
+        if out.n_failed:
+            warn(
+                f"{out.n_failed} of {n_resamples} resamples gave no finite estimates, and are left out.",
+                ConvergenceWarning,
+            )
+        return out

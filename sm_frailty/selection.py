@@ -1,0 +1,227 @@
+"""Fitting a grid of baselines and frailty families."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from . import baselines as baseline_forms
+from . import frailties as families
+from ._messages import choose, warn
+from .baselines import Baseline
+from .comparison import compare
+from .estimation.estimate import Settings
+from .exceptions import ConvergenceWarning, FormulaError, UnsupportedError
+from .formula.prepare import Prepared, caller_variables, prepare
+from .frailties import Frailty
+from .models.frailty import CoxFrailty, ParametricFrailty
+from .results import FrailtyResultsWrapper
+from .results.tables import Summary, Table, number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BASELINES = ("exponential", "weibull", "gompertz", "loglogistic", "lognormal")
+_FRAILTIES = ("none", "gamma", "inverse_gaussian", "positive_stable", "lognormal")
+
+
+@dataclass(frozen=True, repr=False)
+class Selection:
+    """The fits of a grid.
+
+    Attributes
+    ----------
+    aic, bic, llf : DataFrame
+        Baselines by families. A failed cell is NaN.
+    fits : dict
+        The results of each cell that was fitted, by ``(baseline, family)``.
+    failures : dict
+        Why each other cell failed.
+    criterion : {"aic", "bic"}
+    """
+
+    aic: pd.DataFrame
+    bic: pd.DataFrame
+    llf: pd.DataFrame
+    fits: dict[tuple[str, str], Any]
+    failures: dict[tuple[str, str], str]
+    criterion: str
+
+    @property
+    def best_key(self) -> tuple[str, str]:
+        """The baseline and family with the lowest criterion."""
+        return min(self.fits, key=lambda key: getattr(self.fits[key], self.criterion))
+
+    @property
+    def best(self) -> Any:
+        """The results with the lowest criterion."""
+        return self.fits[self.best_key]
+
+    def ranking(self) -> pd.DataFrame:
+        """List the fits best first, as ``compare`` does."""
+        return compare(self.fits, self.criterion)
+
+    def summary(self) -> Summary:
+        """Give the AIC and BIC tables, with a star on the lowest of each."""
+        tables = []
+        for name, frame in (("AIC", self.aic), ("BIC", self.bic)):
+            lowest = np.nanmin(frame.to_numpy())
+            rows = [
+                [label, *((number(x, 3) or "failed") + ("*" if x == lowest else " ") for x in row)]
+                for label, row in frame.iterrows()
+            ]
+            tables.append(
+                Table(rows, [name, *(f"{column} " for column in frame.columns)], colsep="  ")
+            )
+        notes = [
+            "Lowest {}: {} baseline, {} frailty.".format(self.criterion.upper(), *self.best_key)
+        ]
+        notes += [f"{b}, {f} failed: {reason}" for (b, f), reason in self.failures.items()]
+        notes += [
+            f"{b}, {f}: {text}" for (b, f), fit in self.fits.items() for text in fit._problems
+        ]
+        return Summary(tables, notes)
+
+    def plot(self, criterion: str | None = None, ax: Axes | None = None) -> Figure:
+        """Plot one criterion across the grid, and return the figure."""
+        from .plots.grid import plot_grid
+
+        name = choose("criterion", criterion or self.criterion, ("aic", "bic"))
+        return plot_grid(getattr(self, name), name.upper(), ax)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _labelled(choices: Any) -> dict[str, Any]:
+    if isinstance(choices, Mapping):
+        return dict(choices)
+    listed = [choices] if isinstance(choices, str | Baseline | Frailty) else list(choices)
+    return {"none" if x is None else x if isinstance(x, str) else repr(x): x for x in listed}
+
+
+def _with_family(prepared: Prepared, family: Frailty) -> Prepared:
+    """Put a family in the frailty term; the term's other settings stay where they apply."""
+    unset = {name for name, value in vars(family).items() if value is None}
+    options = {key: value for key, value in prepared.frailty_options[0].items() if key in unset}
+    term = prepared.design.parsed.frailties[0]
+    settings = {"dist": family.name} | {
+        k: v for k, v in (vars(family) | options).items() if v is not None
+    }
+    text = ", ".join([term.grouping, *(f"{key}={value!r}" for key, value in settings.items())])
+    design = replace(
+        prepared.design, formula=prepared.design.formula.replace(term.text, f"frailty({text})")
+    )
+    return replace(prepared, design=design, frailty_options=[settings])
+
+
+def _fit_cell(prepared: Prepared, baseline: Baseline | None, options: dict[str, Any]) -> Any:
+    """Give the results, or the reason that there are none."""
+    kind = CoxFrailty if baseline is None else ParametricFrailty
+    try:
+        model = kind._from_prepared(
+            prepared, options | ({"baseline": baseline} if baseline else {})
+        )
+        estimate = model._fitter.fit(Settings(robust=model._is_robust(None)))
+    except (ValueError, ArithmeticError) as error:
+        return error
+    if not estimate.converged:
+        return ArithmeticError("The fit did not converge.")
+    problems = [message for message, _ in model._problems(estimate)]
+    return FrailtyResultsWrapper(model._results_class(model, estimate, problems))
+
+
+def select_model(
+    formula: str,
+    data: Any,
+    baselines: Sequence[str | Baseline] | Mapping[str, str | Baseline] | str = _BASELINES,
+    frailties: Sequence[str | Frailty | None]
+    | Mapping[str, str | Frailty | None]
+    | str = _FRAILTIES,
+    *,
+    criterion: str = "aic",
+    n_jobs: int = 1,
+    eval_env: Mapping[str, Any] | int | None = None,
+    **options: Any,
+) -> Selection:
+    """Fit every pair of a baseline and a frailty family to the same rows.
+
+    Parameters
+    ----------
+    formula : str
+        A formula with one ``frailty(g)`` term, whose ``dist`` the grid replaces.
+    data : DataFrame or mapping
+        The data.
+    baselines : sequence or mapping
+        Names or ``Baseline`` objects, with labels if a mapping. ``"cox"`` must stand alone.
+    frailties : sequence or mapping
+        Names or ``Frailty`` objects; ``"none"`` is the ordinary model.
+    criterion : {"aic", "bic"}
+        What ``best`` minimises.
+    n_jobs : int
+        The number of processes, as in joblib.
+    eval_env, **options
+        As for ``from_formula``: ``subset``, ``weights``, ``ties``, ``left_truncated`` and so on.
+
+    Returns
+    -------
+    Selection
+        A cell that fails is reported there, with a warning, and the rest go on.
+    """
+    choose("criterion", criterion, ("aic", "bic"))
+    forms = {
+        name: None if x == "cox" else baseline_forms.get(x)
+        for name, x in _labelled(baselines).items()
+    }
+    dists = {name: families.get(x) for name, x in _labelled(frailties).items()}
+    if not forms or not dists:
+        raise ValueError("Give at least one baseline and one frailty.")
+    if len({form is None for form in forms.values()}) > 1:
+        raise UnsupportedError(
+            "A Cox baseline cannot be ranked against parametric ones: its likelihood is partial. Run "
+            'baselines="cox" on its own, or add "spline" for a free shape.'
+        )
+    reading = {
+        key: options.pop(key)
+        for key in ("subset", "missing", "weights", "weight_type")
+        if key in options
+    }
+    if reading.get("weight_type") == "sampling":
+        raise UnsupportedError(
+            "With sampling weights the AIC and BIC mean nothing. Use Wald tests."
+        )
+    prepared = prepare(formula, data, caller_variables(eval_env), **reading)
+    if len(prepared.design.parsed.frailties) != 1:
+        raise FormulaError("The formula needs exactly one frailty(g) term, to name the clusters.")
+
+    keys = [(b, f) for b in forms for f in dists]
+    cells = Parallel(n_jobs)(
+        delayed(_fit_cell)(_with_family(prepared, dists[f]), forms[b], options) for b, f in keys
+    )
+    fits = {
+        key: cell for key, cell in zip(keys, cells, strict=True) if not isinstance(cell, Exception)
+    }
+    failures = {key: str(cell) for key, cell in zip(keys, cells, strict=True) if key not in fits}
+    if not fits:
+        raise cells[0]
+    if failures:
+        warn(
+            f"{len(failures)} of {len(keys)} cells failed; see failures. The first: {next(iter(failures.values()))}",
+            ConvergenceWarning,
+        )
+
+    def table(name: str) -> pd.DataFrame:
+        values = [getattr(fits[key], name) if key in fits else np.nan for key in keys]
+        axes = pd.Index(forms, name="baseline"), pd.Index(dists, name="frailty")
+        return pd.DataFrame(np.reshape(values, (len(forms), len(dists))), *axes)
+
+    return Selection(table("aic"), table("bic"), table("llf"), fits, failures, criterion)

@@ -1,0 +1,79 @@
+"""Data from a shared frailty model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import baselines
+from ..baselines.base import Baseline, Params
+from .study import draw, draw_censoring, draw_clusters, draw_covariates, observe
+
+
+def shared_frailty(
+    n_clusters: int | None = None,
+    cluster_size: Any = 2,
+    *,
+    frailty: Any = 1.0,
+    baseline: str | Baseline = "exponential",
+    baseline_params: Params = (1.0,),
+    coefficients: Mapping[str, float] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    accrual: float = 0.0,
+    follow_up: float = np.inf,
+    censoring: Any = None,
+    seed: int | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """Draw clustered survival times with the hazard ``U h0(t) exp(x'beta)``.
+
+    Wherever values are drawn, give a number, an array, a distribution with ``rvs``, such as one of
+    SciPy's, or a function of ``(rng, size)``.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        Not needed if ``cluster_size`` lists the sizes.
+    cluster_size : int, array_like or distribution
+        The size of each cluster.
+    frailty : distribution
+        Such as ``Gamma(0.5)``, ``TwoPoint(0.5)`` or ``MeanOneLogNormal(0.5)``. By default, none.
+    baseline : str or Baseline
+        The form of the baseline hazard.
+    baseline_params : mapping or sequence
+        Its parameters, such as ``{"lambda": 0.1, "rho": 1.5}``.
+    coefficients : mapping, optional
+        The log hazard ratio of each covariate.
+    covariates : mapping, optional
+        How to draw each covariate. By default, 0 or 1 with equal chance.
+    accrual, follow_up : float
+        Subjects enter uniformly over ``accrual``, and the study ends ``follow_up`` after that.
+    censoring : distribution, optional
+        The times of random dropout, such as ``scipy.stats.expon(scale=5)``.
+    seed : int or numpy.random.Generator, optional
+        The generator, or a seed for one.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``id``, ``time``, ``status``, the covariates, and the true ``frailty``.
+    """
+    rng, effects = np.random.default_rng(seed), dict(coefficients or {})
+    cluster = draw_clusters(n_clusters, cluster_size, rng)
+    exog = draw_covariates(effects, {} if covariates is None else covariates, len(cluster), rng)
+    values = draw(frailty, cluster[-1] + 1, rng, "frailty")[cluster]
+    risk = values * np.exp(exog[list(effects)].to_numpy(float) @ list(effects.values()))
+    if not np.all(risk >= 0):
+        raise ValueError(
+            "The frailties must not be negative, and no coefficient or covariate may be missing."
+        )
+    with np.errstate(divide="ignore"):
+        level = rng.exponential(size=len(cluster)) / risk
+    event_time = baselines.get(baseline).inverse_cumulative_hazard(level, baseline_params)
+    time, status = observe(
+        event_time, draw_censoring(len(cluster), accrual, follow_up, censoring, rng)
+    )
+    outcome = pd.DataFrame({"id": cluster + 1, "time": time, "status": status})
+    return outcome.join(exog).assign(frailty=values)
