@@ -73,7 +73,12 @@ BELOW_ONE = Domain(
     "below_one", 0, 1, lambda x: np.square(np.tanh(x)), lambda v: np.arctanh(np.sqrt(v)), edge=0
 )
 UP_TO_ONE = Domain(
-    "up_to_one", 0, 1, lambda x: 1 / (1 + _variance(x)), lambda v: _variance_root(1 / v - 1), edge=1
+    "up_to_one",
+    0,
+    1,
+    lambda x: 1 / (1 + _variance(x)),
+    lambda v: _variance_root(np.divide(1, v) - 1),
+    edge=1,
 )
 CORRELATION = Domain("correlation", -1, 1, np.tanh, np.arctanh)
 DOMAINS = {

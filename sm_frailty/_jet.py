@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -125,20 +127,24 @@ def log_sum_exp(x: Smooth, weights: Any = 1.0) -> Smooth:
     return np.log(total) + top[..., 0]
 
 
+@cache
+def _remainder_series(order: int, derivative: int) -> Array:
+    return np.polyder(1 / special.factorial(np.arange(order + 13, order - 1, -1)), derivative)
+
+
 def exp_remainder(x: Smooth, order: int) -> Smooth:
     """Compute (exp(x) less its first ``order`` Taylor terms) / x**order, smooth through zero."""
     at = np.asarray(value_of(x), dtype=float)
     small = np.abs(at) < 0.25
-    series = np.polynomial.Polynomial(1 / special.factorial(np.arange(order, order + 14)))
     safe = np.where(small, 1.0, at)
     value = slope = curve = np.exp(safe)
     for k in range(order):
-        value = (value - 1 / special.factorial(k)) / safe
+        value = (value - 1 / factorial(k)) / safe
         slope = (slope - value) / safe
         curve = (curve - 2 * slope) / safe
     parts = [np.array(part) for part in (value, slope, curve)]
-    for k, part in enumerate(parts):
-        part[small] = series.deriv(k)(at[small])
+    for k, part in enumerate(parts if isinstance(x, Jet) else parts[:1]):
+        part[small] = np.polyval(_remainder_series(order, k), at[small])
     return apply(x, *parts)
 
 

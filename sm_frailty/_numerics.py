@@ -22,7 +22,7 @@ def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
     """Give Gauss-Legendre nodes and weights for the panels between edges on the last axis."""
     nodes, weights = special.roots_legendre(order)
     half = np.diff(edges)[..., None] / 2
-    shape = (*edges.shape[:-1], -1)
+    shape = (*edges.shape[:-1], order * (edges.shape[-1] - 1))
     points = edges[..., :-1, None] + half * (nodes + 1)
     return points.reshape(shape), (half * weights).reshape(shape)
 

@@ -71,3 +71,25 @@ def power_variance(d, s, theta, nu):
 def positive_stable(d, s, nu):
     s, nu = mp.mpf(s), mp.mpf(nu)
     return _from_cumulants(d, -(s ** (1 - nu)), (1 - nu) * s**-nu, nu, 1 / s)
+
+
+def levy(d, s):
+    """The stable law of index one half has the density u^(-3/2) exp(-1/(4u)) / (2 sqrt(pi))."""
+    s, order = mp.mpf(s), d - mp.mpf(1) / 2
+    u = (order + mp.sqrt(order**2 + s)) / (2 * s)
+    integral = _integrate(
+        lambda w: order * w - s * mp.exp(w) - mp.exp(-w) / 4,
+        mp.log(u),
+        (s * u + 1 / (4 * u)) ** -0.5,
+    )
+    return integral - mp.log(4 * mp.pi) / 2
+
+
+def exponential_terms(d, s, theta):
+    """At nu = 2 the compound Poisson sums exponentials; its moments are Laguerre polynomials."""
+    s, rate = mp.mpf(s), 2 / mp.mpf(theta)
+    terms = rate**2 / (rate + s)
+    before, laguerre = mp.mpf(0), mp.mpf(1)
+    for n in range(d - 1):
+        before, laguerre = laguerre, ((2 * n + 2 + terms) * laguerre - (n + 1) * before) / (n + 1)
+    return terms - rate + mp.loggamma(d) + mp.log(terms * laguerre) - d * mp.log(rate + s)

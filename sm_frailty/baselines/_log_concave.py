@@ -1,6 +1,7 @@
 """Baselines in which log time has a location, a scale and a shape, and a log-concave density."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +11,12 @@ from .._numerics import bisect, chunks, gauss_panels
 from .._typing import Array, Smooth
 from .base import Baseline
 
-# Panel edges, as shares of the distance over which the density falls by exp(-_FALL).
-_EDGES = np.array([0, 1 / 81, 1 / 27, 1 / 9, 0.25, 0.45, 0.65, 0.82, 1])
+# The long rule spans the distance over which the log density falls by _FALL.
+_LONG_RULE = gauss_panels(np.array([0, 1 / 81, 1 / 27, 1 / 9, 0.25, 0.45, 0.65, 0.82, 1]), 10)
+_SHORT_RULE = gauss_panels(np.array([0.0, 1.0]), 6)
 _FALL = 38
+# Past this cumulative hazard, the ratio of density to survival is lost to rounding.
+_LARGEST_CUMULATIVE = 1e7
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,9 @@ class LogConcaveBaseline(Baseline):
     def _log_hazard(self, t: Array, *working: Smooth) -> Smooth:
         location, log_scale, shape = working
         z = (np.log(t) - location) * np.exp(-log_scale)
-        return self._log_density(z, shape) - log_scale - np.log(t) - self._log_survival(z, shape)
+        log_survival = self._log_survival(z, shape)
+        log_hazard = self._log_density(z, shape) - log_scale - np.log(t) - log_survival
+        return log_hazard + np.where(value_of(log_survival) > -_LARGEST_CUMULATIVE, 0, np.nan)
 
     def _rescaled(self, log_unit: float, log_factor: Smooth, *working: Smooth) -> list[Smooth]:
         return [working[0] - log_unit, *working[1:]]
@@ -59,8 +65,25 @@ class LogConcaveBaseline(Baseline):
         return where(side > 0, smaller, np.log1p(-np.exp(smaller)))
 
     def _log_tail(self, z: Array, side: Array, shape: Smooth) -> Smooth:
-        """Integrate the density from each z away from the mode."""
-        parts = [self._log_tail_part(z[part], side[part], shape) for part in chunks(len(z), 200)]
+        """Integrate the density from each z away from the mode.
+
+        Points that lie close share the long integral from a grid point just beyond them.
+        """
+        fixed_shape = value_of(shape)
+        spacing = 0.1 / max(1, abs(fixed_shape))
+        anchor = side * np.ceil(side * z / spacing) * spacing
+        near = self._log_density(z, fixed_shape) - self._log_density(anchor, fixed_shape) < 1
+        anchor = np.where(near, anchor, z)
+        distinct, which = np.unique(anchor + 1j * side, return_inverse=True)
+        beyond = self._in_chunks(self._log_long_tail, distinct.real, distinct.imag, shape)[which]
+        height = self._in_chunks(self._log_mean_density, z, anchor, shape)
+        return beyond + np.log1p(np.abs(anchor - z) * np.exp(height - beyond))
+
+    @staticmethod
+    def _in_chunks(
+        function: Callable[[Array, Array, Smooth], Smooth], a: Array, b: Array, shape: Smooth
+    ) -> Smooth:
+        parts = [function(a[part], b[part], shape) for part in chunks(len(a), 100)]
         if not isinstance(shape, Jet):
             return np.concatenate(parts)
         return Jet(
@@ -69,7 +92,12 @@ class LogConcaveBaseline(Baseline):
             {(1, 1): np.concatenate([part.second[1, 1] for part in parts])},
         )
 
-    def _log_tail_part(self, z: Array, side: Array, shape: Smooth) -> Smooth:
+    def _log_mean_density(self, start: Array, stop: Array, shape: Smooth) -> Smooth:
+        nodes, weights = _SHORT_RULE
+        points = start[:, None] + (stop - start)[:, None] * nodes
+        return log_sum_exp(self._log_density(points, shape), weights)
+
+    def _log_long_tail(self, z: Array, side: Array, shape: Smooth) -> Smooth:
         fixed_shape = value_of(shape)
         floor = self._log_density(z, fixed_shape) - _FALL
         log_reach = bisect(
@@ -78,6 +106,6 @@ class LogConcaveBaseline(Baseline):
             8.0,
             10,
         )
-        nodes, weights = gauss_panels(_EDGES, 10)
+        nodes, weights = _LONG_RULE
         points = z[:, None] + (side * np.exp(log_reach))[:, None] * nodes
         return log_sum_exp(self._log_density(points, shape), weights) + log_reach

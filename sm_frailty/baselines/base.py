@@ -105,7 +105,7 @@ class Baseline(ABC):
         return typical
 
     def _roughness(self) -> Array | None:
-        """Give the matrix of a quadratic penalty on the natural parameters, if there is one."""
+        """Give F for a penalty |Fc|^2 on the natural parameters c, if there is one."""
         return None
 
     @abstractmethod

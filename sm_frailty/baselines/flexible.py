@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -27,6 +28,14 @@ def _count_or_points(name: str, setting: Any, fewest: int) -> int | tuple[float,
             f"non-negative times; not {setting!r}."
         )
     return tuple(points.tolist())
+
+
+@lru_cache
+def _m_splines(points: tuple[float, ...]) -> tuple[Any, Any]:
+    """Give the cubic M-splines on some knots, and their integrals."""
+    knots = np.pad(points, 3, mode="edge")
+    basis = BSpline(knots, np.diag(4 / (knots[4:] - knots[:-4])), 3)
+    return basis, basis.antiderivative()
 
 
 @dataclass(frozen=True)
@@ -161,24 +170,20 @@ class Spline(_Expansion):
         inner = np.quantile(event_times, np.linspace(0, 1, self.knots)[1:-1])
         return replace(self, knots=np.unique(np.r_[first, inner, last]).tolist())
 
-    def _basis(self) -> Any:
-        knots = np.pad(self._points(), 3, mode="edge")
-        return BSpline(knots, np.diag(4 / (knots[4:] - knots[:-4])), 3)
-
     def _curves(self, t: Array, integrated: bool) -> Array:
-        basis, (first, last) = self._basis(), self._points()[[0, -1]]
+        (basis, integral), (first, last) = _m_splines(self.knots), self._points()[[0, -1]]
         inside = np.clip(t, first, last)
         curves = basis(inside)
         if integrated:
             outside = curves * (t - inside)[:, None] + basis(first) * first
-            curves = basis.antiderivative()(inside) + outside
+            curves = integral(inside) + outside
         return np.ascontiguousarray(curves.T)
 
     def _roughness(self) -> Array:
         points = self._points()
         nodes, weights = gauss_panels(points, 2)
-        curvature = self._basis().derivative(2)(nodes)
-        return (points[-1] - points[0]) ** 5 * (curvature.T * weights) @ curvature
+        curvature = _m_splines(self.knots)[0].derivative(2)(nodes)
+        return np.sqrt((points[-1] - points[0]) ** 5 * weights)[:, None] * curvature
 
     def _rescaled(self, log_unit: float, log_factor: Smooth, *working: Smooth) -> list[Smooth]:
         return [x * np.exp(0.5 * log_factor) for x in working]

@@ -99,7 +99,6 @@ class CoxPoint(MarginalPoint):
     def to_jumps(self, by_cell: Array, scale: Array | None = None) -> Array:
         """Apply the transpose of ``to_cells``. ``scale`` multiplies each span's risk."""
         likelihood, risk = self.likelihood, self.risk if scale is None else self.risk * scale
-        by_cell = np.ascontiguousarray(by_cell)
         return self.jumps * likelihood.coverage.over_risk_sets(risk, by_cell, likelihood.cell)
 
     @cached_property

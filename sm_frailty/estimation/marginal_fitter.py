@@ -21,8 +21,6 @@ from .parametric import ParametricLikelihood, ParametricPoint
 from .smoothing import choose_smoothing
 from .structure import Shared
 
-# At an ordinary maximum the next Newton step is far smaller; towards infinity it is near one.
-_DRIFT = 1e-4
 _SAME_MAXIMUM = 1e-6
 
 
@@ -62,7 +60,7 @@ class MarginalFitter(Fitter):
         weight = self._fixed_smoothing()
         self._smooth(weight)
         if weight is None:
-            weight = choose_smoothing(self._smoothing_criterion(settings), self.data.failed.sum())
+            weight = choose_smoothing(self._smoothing_criterion(settings))
             self._smooth(weight)
         best, nulls = self._maximum(settings)
         tests = [] if settings.quick else self._boundary_tests(best, nulls[0], settings.maxiter)
@@ -80,7 +78,7 @@ class MarginalFitter(Fitter):
     def _smoothing_criterion(self, settings: Settings) -> Callable[[float], tuple[float, float]]:
         latest: list[Position] = []
 
-        def aic_and_df(weight: float) -> tuple[float, float]:
+        def aic_and_penalty(weight: float) -> tuple[float, float]:
             self._smooth(weight)
             search = self.likelihood.search(settings.maxiter)
             position = maximize(search, latest.pop().x, np.empty(0)) if latest else None
@@ -88,9 +86,10 @@ class MarginalFitter(Fitter):
                 position = self._maximum(settings)[0]
             latest.append(position)
             estimate = self._estimate(position, False, [])
-            return 2 * (estimate.df - estimate.llf) if estimate.converged else np.inf, estimate.df
+            aic = 2 * (estimate.df - estimate.llf) if estimate.converged else np.inf
+            return aic, cast(ParametricPoint, position.point).penalty
 
-        return aic_and_df
+        return aic_and_penalty
 
     def _maximum(self, settings: Settings) -> tuple[Position, list[Position]]:
         """Give the best fit, and the distinct maxima of the ordinary model, best first."""
@@ -110,7 +109,7 @@ class MarginalFitter(Fitter):
         nuisance = nulls[0].point.nuisance
         best = None if given is None else maximize(search, given, nuisance)
         # A baseline that ran off to infinity without the frailty is no place to start from.
-        bases = [null.x for null in nulls if null.converged and not self._drifting(null).any()]
+        bases = [null.x for null in nulls if null.converged and not null.drifting().any()]
         bases += starts if len(bases) < len(nulls) or len(starts) > 1 else []
         for values in self.structure.starts:
             if best is not None and best.converged and not self._in_doubt(search, best):
@@ -126,18 +125,10 @@ class MarginalFitter(Fitter):
 
     def _in_doubt(self, search: Search, position: Position) -> bool:
         """Say whether another start could find a higher maximum."""
-        doubtful = search.on_edge(position.x) | self._drifting(position)
-        several = len(self.ordinary.starts()) > 1
+        doubtful = search.on_edge(position.x) | position.drifting()
+        powers = [p for p in self.structure.parameters if p.needs is not None and p.fixed is None]
+        several = len(self.ordinary.starts()) > 1 or bool(powers)
         return several or bool(doubtful[self.coordinates.size :].any())
-
-    @staticmethod
-    def _drifting(position: Position) -> Array:
-        if not position.is_finite():
-            return np.zeros(len(position.x), dtype=bool)
-        step = np.abs(position.step()[0])
-        if position.converged:
-            return step > max(_DRIFT, 1e-3 * step.max(initial=0))
-        return np.abs(position.x) > 30
 
     def _boundary_tests(self, best: Position, null: Position, maxiter: int) -> list[BoundaryTest]:
         if self.data.weight_type == "sampling":
@@ -182,7 +173,7 @@ class MarginalFitter(Fitter):
             moves = position.jacobian.any(axis=1)
             natural_cov = jacobian[:, moves] @ cov[np.ix_(moves, moves)] @ jacobian[:, moves].T
         params = np.array([part.value for part in natural], dtype=float)
-        drifting = self._drifting(position)
+        drifting = position.drifting()
         return Estimate(
             params=params,
             cov=natural_cov,
@@ -237,7 +228,10 @@ class MarginalFitter(Fitter):
 
     def _frailty_working(self, values: Sequence[float] | Array) -> list[float]:
         parameters = self.structure.parameters
-        return [p.domain.working(at) for p, at in zip(parameters, values, strict=True)]
+        return [
+            p.domain.working(at if p.fixed is None else p.fixed)
+            for p, at in zip(parameters, values, strict=True)
+        ]
 
     def _working(self, params: Array) -> Array:
         internal, size = self._internal(list(params)), self.coordinates.size

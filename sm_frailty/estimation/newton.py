@@ -95,6 +95,7 @@ class Position:
     information: Array
     converged: bool = False
     iterations: int = 0
+    creep: Array | float = 0.0
 
     def step(self) -> tuple[Array, bool]:
         """Give the Newton step with every curvature made negative, and whether all were."""
@@ -107,6 +108,17 @@ class Position:
         step = np.zeros(len(self.x))
         step[self.moving] = axes @ along / scale
         return step, self.quadratic.concave and not rising.any()
+
+    def drifting(self) -> Array:
+        """Say which values were running off to infinity when the search ended.
+
+        At an ordinary maximum the next Newton step is minute, but towards infinity it stays near
+        one. A search that ran out of steps shows it by ``creep``: distance gained for no height.
+        """
+        if not self.converged:
+            return (np.abs(self.x) > 30) | (np.abs(self.creep) > 0.2)
+        step = np.abs(self.step()[0])
+        return step > max(1e-4, 1e-3 * step.max(initial=0))
 
     def is_finite(self) -> bool:
         """Say whether the derivatives can be used."""
@@ -178,9 +190,10 @@ def _leave_edges(search: Search, position: Position) -> Array | None:
 
 def _climb(search: Search, x: Array, nuisance: Array, maxiter: int) -> Position:
     position = differentiate(search, x, search.at(x, nuisance), _LOOSE)
-    reach, iterations, converged = _FIRST_REACH, 0, False
+    reach, iterations, converged, trail = _FIRST_REACH, 0, False, []
     while iterations < maxiter and not converged and position.is_finite():
         iterations += 1
+        trail.append((position.x, position.point.value))
         step, concave = position.step()
         gain = (position.gradient @ step[position.moving] + position.quadratic.nuisance_gain) / 2
         # Rounding in a sum of this size hides any smaller change.
@@ -193,6 +206,8 @@ def _climb(search: Search, x: Array, nuisance: Array, maxiter: int) -> Position:
         x, point, reach = moved
         tolerance = TIGHT if converged else _LOOSE
         position = differentiate(search, x, point, tolerance, position.quadratic)
+    if iterations >= 40 and position.point.value - trail[iterations // 2][1] < 0.1:
+        position.creep = position.x - trail[iterations // 2][0]
     position.converged, position.iterations = converged and position.is_finite(), iterations
     return position
 
@@ -207,7 +222,10 @@ def _line_search(
         own = length * quadratic.nuisance_step
         return own if quadratic.sensitivity is None else own - change @ quadratic.sensitivity
 
-    linear = nuisance_change(1, position.jacobian @ step[position.moving])
+    tangent = position.jacobian @ step[position.moving]
+    linear = nuisance_change(1, tangent)
+    # The nuisance parameters follow a small variance itself, but a large one's logarithm.
+    far = (search.fold > 0) & (np.abs(position.x) > 0.7)
     size = max(np.abs(step).max(initial=0), np.abs(linear).max(initial=0))
     length = min(1.0, reach / size) if size else 1.0
     for attempt in range(30):
@@ -215,9 +233,8 @@ def _line_search(
         x[position.moving & (np.abs(x) < search.fold) & (np.abs(x) < np.abs(position.x))] = 0
         params = np.array([value_of(param) for param in search.chart(list(x))], dtype=float)
         if np.isfinite(params).all():
-            point = search.evaluate(
-                params, start.nuisance + nuisance_change(length, params - start.params)
-            )
+            change = np.where(far, length * tangent, params - start.params)
+            point = search.evaluate(params, start.nuisance + nuisance_change(length, change))
             if start.value - slack <= point.value < np.inf:
                 return x, point, 2 * reach if attempt == 0 and length < 1 else _FIRST_REACH
         length /= 2

@@ -101,7 +101,7 @@ class ParametricLikelihood(MarginalLikelihood):
         roughness = baseline._roughness()
         if roughness is not None:
             # Measured against the crude hazard, one weight suits every stratum and unit.
-            roughness = roughness / np.sum(np.square(baseline._starts(np.log(rate))[0])) ** 2
+            roughness = roughness / np.sum(np.square(baseline._starts(np.log(rate))[0]))
         return _Stratum(
             baseline,
             self.coordinates.blocks[code],
@@ -160,7 +160,7 @@ class ParametricPoint(MarginalPoint):
         )
 
     def _roughness_penalty(self) -> tuple[float, Array, Array]:
-        """Give the penalty c'Rc, where c is the square of the parameters x, and two derivatives.
+        """Give the penalty |Fc|^2, where c is the square of the parameters x, and two derivatives.
 
         They are the gradient divided by x, and the Hessian less the diagonal of that.
         """
@@ -168,12 +168,11 @@ class ParametricPoint(MarginalPoint):
         penalty, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
         for stratum in self.likelihood.strata:
             if stratum.roughness is not None:
-                matrix, roots = (
-                    self.likelihood.smoothing * stratum.roughness,
-                    self.params[stratum.block],
-                )
-                pull = matrix @ roots**2
-                penalty += pull @ roots**2
+                factor = np.sqrt(self.likelihood.smoothing) * stratum.roughness
+                roots = self.params[stratum.block]
+                matrix, bends = factor.T @ factor, factor @ roots**2
+                pull = bends @ factor
+                penalty += bends @ bends
                 gradient[stratum.block] = 4 * pull
                 information[stratum.block, stratum.block] = 8 * matrix * np.outer(roots, roots)
         return penalty, gradient, information

@@ -111,7 +111,7 @@ class Coverage:
         """Sum the scales of the spans over each jump, times their cells' values if given."""
         if values is None or cell is None:
             values, cell = np.ones(1), np.zeros(len(scale), dtype=np.int32)
-        out = np.empty(self.jumps)
+        out, (scale, values) = np.empty(self.jumps), map(np.ascontiguousarray, (scale, values))
         _kernels.sum_over_risk_sets(values, *self._layout, cell, scale, *self._scratch, out)
         return out
 

@@ -144,6 +144,8 @@ class Frailty(ABC):
 
     def median_hazard_ratio(self) -> float:
         """Compute the median ratio of the larger frailty to the smaller in two random clusters."""
+        if self._is_degenerate():
+            return 1.0
         count = 20_000
         quantiles = self.updated_quantile((np.arange(count) + 0.5) / count)
         w = np.log(np.maximum(quantiles, 1e-300))

@@ -29,7 +29,7 @@ class CompoundPoisson(PowerVariance):
     name = "compound_poisson"
     label = "compound Poisson"
     domains: ClassVar[dict[str, Domain]] = {"theta": VARIANCE, "nu": FROM_ONE}
-    starts = ((0.5, 1.3), (2.0, 1.05))
+    starts = ((0.5, 1.05), (2.0, 2.0), (0.3, 12.0))
 
     def mass_at_zero(self) -> float:
         """Give the probability that a cluster is never at risk."""

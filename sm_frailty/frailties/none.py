@@ -18,10 +18,6 @@ class NoFrailty(Frailty):
     domains: ClassVar[dict[str, Domain]] = {}
     starts = ((),)
 
-    def median_hazard_ratio(self) -> float:
-        """Give one: clusters do not differ."""
-        return 1.0
-
     def _fill(self, d: Array, s: Array, out: Array, *values: float) -> None:
         out[0], out[1] = -s, -1
 

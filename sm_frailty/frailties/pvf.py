@@ -28,7 +28,7 @@ class PVF(PowerVariance):
     name = "pvf"
     label = "PVF"
     domains: ClassVar[dict[str, Domain]] = {"theta": VARIANCE, "nu": UP_TO_ONE}
-    starts = ((0.5, 0.7), (4.0, 0.3))
+    starts = ((0.3, 0.95), (0.7, 0.5), (4.0, 0.3))
 
     def _sharpest_feature(self, *values: float) -> tuple[float, float]:
         theta, nu = values

@@ -1,0 +1,22 @@
+import os
+
+import pytest
+
+import sm_frailty as sf
+
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture
+def kidney():
+    return sf.datasets.load("kidney")
+
+
+@pytest.fixture
+def lung():
+    return sf.datasets.load("lung")
+
+
+@pytest.fixture
+def retinopathy():
+    return sf.datasets.load("retinopathy")
