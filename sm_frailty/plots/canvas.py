@@ -13,6 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 MUTED, HIGH, LOW = "0.55", "C3", "C0"
+_MOST_INSIDE = 6
 
 
 def canvas(ax: Axes | None, width: float = 6.4, height: float = 4.4) -> tuple[Figure, Axes]:
@@ -23,26 +24,42 @@ def canvas(ax: Axes | None, width: float = 6.4, height: float = 4.4) -> tuple[Fi
     return cast(Figure, ax.figure), ax
 
 
-def text(label: Any, width: int = 34, lines: int = 2) -> str:
-    """Write a label as plain text, wrapped, and shortened in the middle if it is very long."""
+def text(label: Any, width: int = 34, lines: int = 3) -> str:
+    """Write a label as plain text, wrapped. A very long one keeps its start and its end."""
     written = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    room = width * lines - 8
-    if len(written) > room:
-        written = f"{written[: room // 2]}…{written[-room // 2 :]}"
-    return textwrap.fill(written, width).replace("$", r"\$")
+    parts = textwrap.wrap(written, width)
+    if len(parts) > lines:
+        parts = [*parts[: lines - 1], "…" + written[1 - width :]]
+    return "\n".join(parts).replace("$", r"\$")
+
+
+def interval_name(alpha: float) -> str:
+    """Name an interval by its level, without rounding that."""
+    return f"{100 * (1 - alpha):g}% interval"
 
 
 def legend(
     ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str | None = None
 ) -> None:
-    """Add entries to the legend. Passing them by hand keeps labels that begin with an underscore."""
+    """Add entries to the legend; a long one goes beside the axes."""
     earlier = ax.get_legend()
     if earlier is not None:
         handles = [*earlier.legend_handles, *handles]
         labels = [*(entry.get_text() for entry in earlier.get_texts()), *labels]
-    ax.legend(
-        handles, labels, title=title and text(title), frameon=False, fontsize="small", loc="best"
+    beside = len(labels) > _MOST_INSIDE
+    box = ax.legend(
+        handles,
+        ["label"] * len(labels),
+        title=title and text(title),
+        edgecolor="none",
+        framealpha=0.7,
+        fontsize="x-small" if beside else "small",
+        loc="upper left" if beside else "best",
+        bbox_to_anchor=(1, 1) if beside else None,
     )
+    # Before matplotlib 3.10, a label that begins with an underscore is otherwise left out.
+    for entry, label in zip(box.get_texts(), labels, strict=True):
+        entry.set_text(label)
 
 
 def ratio_ticks(axis: Axis) -> None:

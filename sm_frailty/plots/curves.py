@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from .._typing import Array
-from .canvas import MUTED, canvas, legend, ratio_ticks, text
+from .canvas import MUTED, canvas, interval_name, legend, ratio_ticks, text
 
 if TYPE_CHECKING:
     from ..results.prediction import Prediction
 
-_MOST_COLOURS = 10
+_MOST_BANDS = 6
+_COLOURS = 10
+_MOST_NAMED = 2 * _COLOURS
 
 
 def draw_band(
@@ -36,26 +39,35 @@ def draw_band(
 
 
 def plot_prediction(prediction: Prediction, labels: Any, ax: Axes | None, bands: bool) -> Figure:
-    """Draw each row's curve. Many rows are drawn thin, without bands or a legend."""
+    """Draw each row's curve. Past a few the bands are left out, and past many the legend."""
     table = prediction.predicted
     if table.ndim != 2 or table.columns.name != "time":
         raise ValueError("Only a prediction over a grid of times can be drawn as a curve.")
     names = list(table.index if labels is None else labels)
     if len(names) != len(table):
         raise ValueError(f"There are {len(table)} curves but {len(names)} labels.")
-    figure, ax = canvas(ax)
+    figure, ax = canvas(ax, 8 if _MOST_BANDS < len(table) <= _MOST_NAMED else 6.4)
+    earlier_top = ax.get_ylim()[1] if ax.has_data() else 0
     times = table.columns.to_numpy(float)
     parts = np.array([table, prediction.lower, prediction.upper])[:, :, np.argsort(times)]
     times = np.sort(times)
     if prediction.stepped and times[0] > 0:
         origin = np.full((3, len(table), 1), 1.0 * (prediction.which == "survival"))
         times, parts = np.r_[0, times], np.concatenate([origin, parts], axis=2)
-    if len(table) > _MOST_COLOURS:
+    if len(table) > _MOST_NAMED:
         draw_many(ax, times, parts[0], prediction.stepped)
     else:
+        shaded = bands and len(table) <= _MOST_BANDS
         lines = [
-            draw_band(ax, times, y, (low, high) if bands else None, prediction.stepped)
-            for y, low, high in zip(*parts, strict=True)
+            draw_band(
+                ax,
+                times,
+                y,
+                (low, high) if shaded else None,
+                prediction.stepped,
+                linestyle="-" if i < _COLOURS else "--",
+            )
+            for i, (y, low, high) in enumerate(zip(*parts, strict=True))
         ]
         kind = f" ({prediction.kind})" if prediction.kind not in (None, "baseline") else ""
         if any(str(name) for name in names):
@@ -63,29 +75,32 @@ def plot_prediction(prediction: Prediction, labels: Any, ax: Axes | None, bands:
     title = (
         "baseline " * (prediction.kind == "baseline") + prediction.which.replace("_", " ")
     ).capitalize()
+    # Limits that were set stop following the data, and these axes may be drawn on again.
+    ax.autoscale()
     ax.set(xlabel="Time", ylabel=title, xlim=(0, None))
     if prediction.which == "survival":
         ax.set_ylim(0, 1.02)
-    elif np.isfinite(parts[0]).any():
+    elif (highest := parts[0][np.isfinite(parts[0])].max(initial=0)) > 0:
         # The far end of a band can be vast, and would flatten the curves.
-        top = np.nanmax(parts[0][np.isfinite(parts[0])])
-        ax.set_ylim(
-            0, min(ax.get_ylim()[1], max(3 * top, 1e-300)) if len(ax.lines) == len(table) else None
-        )
+        ax.set_ylim(0, max(earlier_top, min(1.05 * ax.dataLim.y1, 3 * highest)))
     return figure
+
+
+def _corners(times: Array, curve: Array) -> Array:
+    """Give the corners of a step function, leaving out the points along its flat stretches."""
+    known = np.isfinite(curve)
+    times, curve = times[known], curve[known]
+    kept = np.diff(curve, prepend=np.nan) != 0
+    kept[-1:] = True
+    return np.column_stack([times[kept].repeat(2)[1:], curve[kept].repeat(2)[:-1]])
 
 
 def draw_many(ax: Axes, times: Array, curves: Array, stepped: bool) -> None:
     """Draw a bundle of curves in one faint colour."""
-    style = "steps-post" if stepped else "default"
-    ax.plot(
-        times,
-        curves.T,
-        color="C0",
-        linewidth=0.7,
-        alpha=min(0.7, max(0.02, 4 / len(curves) ** 0.65)),
-        drawstyle=style,
-    )
+    paths = [_corners(times, y) if stepped else np.column_stack([times, y]) for y in curves]
+    alpha = min(0.7, max(0.02, 4 / len(curves) ** 0.65))
+    ax.add_collection(LineCollection(paths, colors="C0", linewidths=0.7, alpha=alpha))
+    ax.autoscale_view()
 
 
 def plot_hazard_ratio(table: pd.DataFrame, stepped: bool, ax: Axes | None) -> Figure:
@@ -124,7 +139,7 @@ def plot_profile(
         [top, shade],
         [
             f"estimate {estimate:.3g}",
-            f"{1 - alpha:.0%} interval {interval[0]:.3g} to {interval[1]:.3g}",
+            f"{interval_name(alpha)} {interval[0]:.3g} to {interval[1]:.3g}",
         ],
     )
     return figure
@@ -148,7 +163,7 @@ def plot_density(
         [mark, shade],
         [
             f"joint mode {mode:.3g}",
-            f"{1 - alpha:.0%} interval {interval[0]:.3g} to {interval[1]:.3g}",
+            f"{interval_name(alpha)} {interval[0]:.3g} to {interval[1]:.3g}",
         ],
     )
     return figure

@@ -16,7 +16,7 @@ _HOPELESS = 12
 def plot_grid(table: pd.DataFrame, name: str, ax: Axes | None) -> Figure:
     """Shade each cell by its distance from the best, and write its value in it."""
     rows, columns = table.shape
-    figure, ax = canvas(ax, 3.2 + 1.0 * columns, max(2.4, 1.4 + 0.45 * rows))
+    figure, ax = canvas(ax, 3.0 + 1.25 * columns, max(2.4, 1.4 + 0.45 * rows))
     values = table.to_numpy()
     behind = values - np.nanmin(values)
     image = ax.imshow(behind, cmap="Blues_r", vmin=-2, vmax=_HOPELESS, aspect="auto")
@@ -30,14 +30,13 @@ def plot_grid(table: pd.DataFrame, name: str, ax: Axes | None) -> Figure:
             ha="center",
             va="center",
             fontsize="small",
-            color="w" if gap < 3.5 else "k",
+            color="w" if gap < 4.5 else "k",
             fontweight="bold" if gap == 0 else None,
         )
-    ax.set_xticks(range(columns), [text(str(x).replace("_", " "), 12, 4) for x in table.columns])
-    ax.set_yticks(range(rows), [text(str(x).replace("_", " "), 22, 3) for x in table.index])
+    ax.set_xticks(range(columns), [text(x, 17, 4) for x in table.columns], fontsize="small")
+    ax.set_yticks(range(rows), [text(x, 22) for x in table.index], fontsize="small")
     ax.set(xlabel="Frailty", ylabel="Baseline")
     ax.tick_params(length=0)
-    figure.colorbar(image, ax=ax, label=f"{name} above the best", extend="max").ax.set_ylim(
-        0, _HOPELESS
-    )
+    bar = figure.colorbar(image, ax=ax, label=f"{name} above the best", extend="max")
+    bar.ax.set_ylim(0, _HOPELESS)
     return figure

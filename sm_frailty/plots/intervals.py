@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._typing import Array
-from .canvas import HIGH, LOW, MUTED, canvas, ratio_ticks, text
+from .canvas import HIGH, LOW, MUTED, canvas, interval_name, ratio_ticks, text
 
 _MOST_LABELS = 60
 
@@ -26,6 +26,10 @@ def _draw(
         low, high = np.nanmin(ends) / 1.1, np.nanmax(ends) * 1.1
         ax.set(xscale="log", xlim=(low, high))
         ratio_ticks(ax.xaxis)
+        for beyond, edge, arrow in ((lower < low, low, "<"), (upper > high, high, ">")):
+            if beyond.any() and count <= _MOST_LABELS:
+                at = np.full(beyond.sum(), edge)
+                ax.plot(at, rows[beyond], arrow, color=MUTED, markersize=4, clip_on=False)
         lower, upper = np.clip([lower, upper], low / 2, high * 2)
     few = count <= _MOST_LABELS
     ax.hlines(
@@ -41,7 +45,12 @@ def _draw(
 
 
 def _height(labels: list[str]) -> float:
-    return max(2.2, 1.1 + len(labels) * (0.36 if any("\n" in label for label in labels) else 0.22))
+    lines = 1 + max(label.count("\n") for label in labels)
+    return max(2.2, 1.1 + len(labels) * (0.05 + 0.14 * lines))
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:#.3g}".rstrip(".") if value else "0"
 
 
 def plot_forest(table: pd.DataFrame, alpha: float, ax: Axes | None) -> Figure:
@@ -53,11 +62,10 @@ def plot_forest(table: pd.DataFrame, alpha: float, ax: Axes | None) -> Figure:
     estimate, lower, upper = table.to_numpy().T
     _draw(ax, estimate, lower, upper, 1, log=True)
     ax.set_yticks(range(len(table)), labels)
-    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=f"Hazard ratio ({1 - alpha:.0%} interval)")
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=f"Hazard ratio ({interval_name(alpha)})")
     numbers = ax.secondary_yaxis("right")
-    numbers.set_yticks(
-        range(len(table)), ["{:.3g} ({:.3g}, {:.3g})".format(*row) for row in table.to_numpy()]
-    )
+    written = ["{} ({}, {})".format(*map(_three_digits, row)) for row in table.to_numpy()]
+    numbers.set_yticks(range(len(table)), written)
     numbers.tick_params(length=0)
     numbers.spines["right"].set_visible(False)
     return figure
@@ -86,6 +94,8 @@ def plot_caterpillar(
     )
     if few:
         ax.set_yticks(range(len(labels)), labels, fontsize="small")
+    if np.all((lower == upper) & (estimate == float(log))):
+        ax.set_title("The variance is zero, so the clusters do not differ", fontsize="medium")
     margin = 0.7 + len(order) / 100
     ax.set(
         xlabel=label,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._messages import choose
+from .._typing import Array
 from .diagnostics import DiagnosingResults, transformed_times
 from .inference import InferenceResults
 
@@ -19,6 +20,14 @@ if TYPE_CHECKING:
 
 class PlottingResults(DiagnosingResults, InferenceResults):
     """Results that can draw themselves."""
+
+    def _smooth_times(self, from_zero: bool) -> Array:
+        """Give an even grid, with both sides of each jump in a piecewise hazard."""
+        # A hazard can be infinite at zero.
+        grid = np.linspace(0, self._estimate.follow_up.max(), 201)[0 if from_zero else 1 :]
+        baselines = self._estimate.coordinates.baselines
+        cuts = np.array([cut for part in baselines for cut in getattr(part, "cuts", ())])
+        return np.unique(np.r_[grid, cuts, cuts * (1 + 1e-9)])
 
     def plot_hazard_ratios(
         self, alpha: float = 0.05, method: str = "wald", ax: Axes | None = None
@@ -32,6 +41,7 @@ class PlottingResults(DiagnosingResults, InferenceResults):
         self, alpha: float = 0.05, term: str | None = None, ax: Axes | None = None
     ) -> Figure:
         """Draw the table of ``predict_frailties`` as a caterpillar, and return the figure."""
+        from ..plots.canvas import interval_name
         from ..plots.intervals import plot_caterpillar
 
         table, name = self.predict_frailties(alpha, term), self._component(term).name
@@ -40,7 +50,7 @@ class PlottingResults(DiagnosingResults, InferenceResults):
             table["lower"],
             table["upper"],
             name,
-            f"Frailty ({1 - alpha:.0%} interval)",
+            f"Frailty ({interval_name(alpha)})",
             ax,
         )
 
@@ -58,12 +68,18 @@ class PlottingResults(DiagnosingResults, InferenceResults):
 
         The arguments are those of ``get_prediction`` and ``Prediction.plot``.
         """
+        if which in ("linear", "quantile"):
+            raise ValueError(f'which="{which}" is not a curve over time. Ask for "survival", say.')
+        if times is None and not self._is_cox:
+            times = self._smooth_times(from_zero=which != "hazard")
         return self.get_prediction(exog, which, times, **options).plot(labels, ax)
 
     def plot_baseline_hazard(
         self, cumulative: bool = False, ax: Axes | None = None, **options: Any
     ) -> Figure:
         """Draw what ``baseline_hazard`` gives for the same arguments, and return the figure."""
+        if options.get("times") is None and not (self._is_cox and cumulative):
+            options["times"] = self._smooth_times(from_zero=cumulative)
         return self.baseline_hazard(cumulative=cumulative, **options).plot(ax=ax)
 
     def plot_marginal_hazard_ratio(
@@ -126,7 +142,9 @@ class PlottingResults(DiagnosingResults, InferenceResults):
             values = self.residuals(which, "marginal" if data.start is None else "conditional")
             return residuals.plot_cox_snell(values.to_numpy(), data.event, data.weights, ax)
         if covariate is None and which == "schoenfeld":
-            covariate = next(iter(names), "")
+            if not names:
+                raise ValueError("The model has no covariates, so no Schoenfeld residuals.")
+            covariate = names[0]
         column = None if covariate is None else names.index(choose("covariate", covariate, names))
         if which == "schoenfeld":
             times = data.stop[data.event]
@@ -138,7 +156,10 @@ class PlottingResults(DiagnosingResults, InferenceResults):
                 self.fe_params[covariate],
                 str(covariate),
                 ax,
+                data.weights[data.event],
             )
         along = np.asarray(self.fittedvalues) if column is None else data.exog[:, column]
         labels = covariate or "Linear predictor", f"{which.capitalize()} residual"
-        return residuals.plot_scatter(along, self.residuals(which).to_numpy(), 0, labels, ax)
+        return residuals.plot_scatter(
+            along, self.residuals(which).to_numpy(), 0, labels, ax, data.weights
+        )
