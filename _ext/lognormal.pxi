@@ -114,18 +114,17 @@ cdef Jet lognormal_hermite(
 def lognormal_log_moments(
     const double[::1] d,
     const double[::1] s,
-    double sigma2,
+    const double[:] sigma2,
     const double[::1] nodes,
     const double[::1] weights,
     double[:, ::1] out,
 ):
     """No nodes asks for full accuracy. The weights sum to one."""
     cdef Py_ssize_t i, count = nodes.shape[0]
-    # Near zero every rule with several nodes is exact, and its square root is singular.
-    cdef bint exact = count == 0 or (count > 1 and sigma2 < 1e-9)
     with nogil:
         for i in range(d.shape[0]):
-            if exact:
-                store(lognormal_exact(d[i], s[i], fmax(sigma2, VANISHING)), out, i)
+            # Near zero every rule with several nodes is exact, and its square root is singular.
+            if count == 0 or (count > 1 and sigma2[i] < 1e-9):
+                store(lognormal_exact(d[i], s[i], fmax(sigma2[i], VANISHING)), out, i)
             else:
-                store(lognormal_hermite(d[i], s[i], sigma2, nodes, weights), out, i)
+                store(lognormal_hermite(d[i], s[i], sigma2[i], nodes, weights), out, i)

@@ -13,9 +13,9 @@ from ._typing import Smooth
 class Domain:
     """The range of a parameter.
 
-    ``natural`` maps the whole real line onto it, and ``working`` is the inverse. A range with an
-    ``edge`` is folded there: the map is even, so an estimate on the edge is an ordinary maximum
-    at working value zero, and Newton's method reaches it as fast as any other.
+    ``natural`` maps the whole real line onto it, and ``working`` is the inverse. A range is folded
+    at its ``edges``, which lie at the working values 0 and pi/2: the map is even about them, so an
+    estimate on an edge is an ordinary maximum, and Newton's method reaches it as fast as any other.
     """
 
     name: str
@@ -23,14 +23,14 @@ class Domain:
     upper: float
     natural: Callable[[Smooth], Smooth]
     working: Callable[[Smooth], Smooth]
-    edge: float | None = None
+    edges: tuple[float, ...] = ()
 
     def __contains__(self, value: float) -> bool:
-        return bool(self.lower < value < self.upper or value == self.edge)
+        return bool(self.lower < value < self.upper or value in self.edges)
 
     def __str__(self) -> str:
-        opening = "[" if self.edge == self.lower else "("
-        closing = "]" if self.edge == self.upper else ")"
+        opening = "[" if self.lower in self.edges else "("
+        closing = "]" if self.upper in self.edges else ")"
         return f"{opening}{self.lower:g}, {self.upper:g}{closing}"
 
     def wald_interval(self, estimate: float, margin: float) -> tuple[float, float]:
@@ -39,8 +39,8 @@ class Domain:
             return estimate - margin, estimate + margin
         if not self.lower < estimate < self.upper:
             return (
-                estimate if estimate == self.edge == self.lower else np.nan,
-                estimate if estimate == self.edge == self.upper else np.nan,
+                estimate if estimate == self.lower and estimate in self else np.nan,
+                estimate if estimate == self.upper and estimate in self else np.nan,
             )
         height, signs = estimate - self.lower, np.array([-1.0, 1.0])
         with np.errstate(over="ignore"):
@@ -62,15 +62,23 @@ def _variance_root(value: float) -> float:
     return np.arcsinh(np.sqrt(value))
 
 
+def _share(x: Smooth) -> Smooth:
+    return np.square(np.sin(x))
+
+
+def _share_root(value: float) -> float:
+    return np.arcsin(np.sqrt(np.clip(value, 0, 1)))
+
+
 REAL = Domain("real", -np.inf, np.inf, lambda x: x, lambda x: x)
 POSITIVE = Domain("positive", 0, np.inf, np.exp, np.log)
-NON_NEGATIVE = Domain("non_negative", 0, np.inf, np.square, np.sqrt, edge=0)
-VARIANCE = Domain("variance", 0, np.inf, _variance, _variance_root, edge=0)
+NON_NEGATIVE = Domain("non_negative", 0, np.inf, np.square, np.sqrt, edges=(0,))
+VARIANCE = Domain("variance", 0, np.inf, _variance, _variance_root, edges=(0,))
 FROM_ONE = Domain(
-    "from_one", 1, np.inf, lambda x: 1 + _variance(x), lambda v: _variance_root(v - 1), edge=1
+    "from_one", 1, np.inf, lambda x: 1 + _variance(x), lambda v: _variance_root(v - 1), edges=(1,)
 )
 BELOW_ONE = Domain(
-    "below_one", 0, 1, lambda x: np.square(np.tanh(x)), lambda v: np.arctanh(np.sqrt(v)), edge=0
+    "below_one", 0, 1, lambda x: np.square(np.tanh(x)), lambda v: np.arctanh(np.sqrt(v)), edges=(0,)
 )
 UP_TO_ONE = Domain(
     "up_to_one",
@@ -78,9 +86,12 @@ UP_TO_ONE = Domain(
     1,
     lambda x: 1 / (1 + _variance(x)),
     lambda v: _variance_root(np.divide(1, v) - 1),
-    edge=1,
+    edges=(1,),
 )
-CORRELATION = Domain("correlation", -1, 1, np.tanh, np.arctanh)
+UNIT = Domain("unit", 0, 1, _share, _share_root, (0, 1))
+CORRELATION = Domain(
+    "correlation", -1, 1, lambda x: 2 * _share(x) - 1, lambda v: _share_root((v + 1) / 2), (-1, 1)
+)
 DOMAINS = {
     domain.name: domain
     for domain in (
@@ -91,6 +102,7 @@ DOMAINS = {
         FROM_ONE,
         BELOW_ONE,
         UP_TO_ONE,
+        UNIT,
         CORRELATION,
     )
 }

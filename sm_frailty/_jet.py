@@ -45,6 +45,20 @@ class Jet(NDArrayOperatorsMixin):
     def __getitem__(self, index: Any) -> Jet:
         return self.map(lambda part: part[index])
 
+    @classmethod
+    def join(cls, jets: Sequence[Jet]) -> Jet:
+        """Put jets of vectors end to end."""
+
+        def joined(parts: list[dict[Any, Any]]) -> dict[Any, Any]:
+            pairs = list(zip(parts, (jet.value.shape for jet in jets), strict=True))
+            return {
+                key: np.concatenate([np.broadcast_to(part.get(key, 0.0), n) for part, n in pairs])
+                for key in set().union(*parts)
+            }
+
+        value = np.concatenate([jet.value for jet in jets])
+        return cls(value, joined([j.first for j in jets]), joined([j.second for j in jets]))
+
     def jacobian(self, size: int) -> Array:
         """Stack the first derivatives on a new first axis."""
         out = np.zeros((size, *np.shape(self.value)))

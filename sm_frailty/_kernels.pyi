@@ -12,7 +12,10 @@ def positive_stable_log_moments(
     d: Array, s: Array, nu: float, table: Array, offsets: Array, out: Array
 ) -> None: ...
 def lognormal_log_moments(
-    d: Array, s: Array, sigma2: float, nodes: Array, weights: Array, out: Array
+    d: Array, s: Array, sigma2: Array, nodes: Array, weights: Array, out: Array
+) -> None: ...
+def shifted_gamma_log_moments(
+    counts: Array, log_x: Array, q: float, table: Array, out: Array
 ) -> None: ...
 def sum_over_spans(
     jumps: Array,

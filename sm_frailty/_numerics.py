@@ -27,6 +27,12 @@ def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
     return points.reshape(shape), (half * weights).reshape(shape)
 
 
+def stretch_left(t: Array, knee: Any) -> tuple[Array, Array]:
+    """Spread points ever wider left of a knee, to cross a long tail; give them and the slope."""
+    extra = np.exp(np.minimum((knee - t) / 2, 60))
+    return t - 2 * extra, 1 + extra
+
+
 def chunks(count: int, width: int, budget: int = 500_000) -> list[slice]:
     """Cut ``count`` rows of ``width`` numbers into slices of about ``budget`` numbers."""
     size = max(1, budget // max(1, width))

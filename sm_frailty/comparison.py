@@ -32,8 +32,8 @@ def check_comparable(first: Any, second: Any) -> None:
         )
     elif a.outcome_digest != b.outcome_digest:
         reason = (
-            f"they use different rows, outcomes or weights ({a.counts.rows} and {b.counts.rows} rows). "
-            "Drop the rows with missing values first, so that all fits use the same"
+            f"they use different rows, outcomes or weights ({a.counts.rows} and {b.counts.rows}"
+            " rows). Drop the rows with missing values first, so that all fits use the same"
         )
     elif first._is_cox and (a.risk_set_digest, a.options["ties"]) != (
         b.risk_set_digest,
@@ -203,9 +203,12 @@ def _component_edges(component: Any, small: Any) -> tuple[int, int]:
             )
     if not fits_in:
         raise _not_nested(
-            f"the {match[0].label} frailty of {component.name} is not a special case of the {component.family.label} one"
+            f"the {match[0].label} frailty of {component.name} is not a special case of the"
+            f" {component.family.label} one"
         )
-    return sum(b is None and a == d.edge for a, b, d in zip(inner, outer, domains, strict=False)), 0
+    return sum(
+        b is None and a in d.edges for a, b, d in zip(inner, outer, domains, strict=False)
+    ), 0
 
 
 def _other_variances(small: Any, large: Any) -> int:

@@ -261,8 +261,9 @@ def logrank_test(
         raise DataError("The log-rank test needs two or more groups, and at least one event.")
     if len(groups) > _MOST_COMPARED or sample.weights.sum() * len(groups) > 2e8:
         raise LimitError(
-            f"{groups.name} has {len(groups):,} groups in {sample.weights.sum():,.0f} rows; the log-rank test takes "
-            f"{_MOST_COMPARED} groups, and 2e8 rows times groups. Fit CoxFrailty instead."
+            f"{groups.name} has {len(groups):,} groups in {sample.weights.sum():,.0f} rows; the"
+            f" log-rank test takes {_MOST_COMPARED} groups, and 2e8 rows times groups. Fit"
+            " CoxFrailty instead."
         )
     rows = np.repeat(np.arange(len(sample)), sample.weights.astype(int))
     # survdiff mishandles entry times within strata, so the strata are laid end to end in time.

@@ -144,9 +144,9 @@ def select_model(
     formula: str,
     data: Any,
     baselines: Sequence[str | Baseline] | Mapping[str, str | Baseline] | str = _BASELINES,
-    frailties: Sequence[str | Frailty | None]
-    | Mapping[str, str | Frailty | None]
-    | str = _FRAILTIES,
+    frailties: (
+        Sequence[str | Frailty | None] | Mapping[str, str | Frailty | None] | str
+    ) = _FRAILTIES,
     *,
     criterion: str = "aic",
     n_jobs: int = 1,
@@ -187,8 +187,8 @@ def select_model(
         raise ValueError("Give at least one baseline and one frailty.")
     if len({form is None for form in forms.values()}) > 1:
         raise UnsupportedError(
-            "A Cox baseline cannot be ranked against parametric ones: its likelihood is partial. Run "
-            'baselines="cox" on its own, or add "spline" for a free shape.'
+            "A Cox baseline cannot be ranked against parametric ones: its likelihood is partial."
+            ' Run baselines="cox" on its own, or add "spline" for a free shape.'
         )
     reading = {
         key: options.pop(key)
@@ -215,7 +215,8 @@ def select_model(
         raise cells[0]
     if failures:
         warn(
-            f"{len(failures)} of {len(keys)} cells failed; see failures. The first: {next(iter(failures.values()))}",
+            f"{len(failures)} of {len(keys)} cells failed; see failures. The first:"
+            f" {next(iter(failures.values()))}",
             ConvergenceWarning,
         )
 

@@ -93,7 +93,10 @@ def test_order_of_terms(clean, model):
 @pytest.mark.parametrize("column", ["time", "status", "age", "kind", "id", "w", "o", "s", "c"])
 @pytest.mark.parametrize("convert", [lambda d: d, arrow, pd.DataFrame.convert_dtypes])
 def test_one_mask_for_missing_values(clean, column, convert):
-    formula = "Surv(time, status == 1) ~ I(age > 40) + kind + offset(o) + strata(s) + cluster(c) + frailty(id)"
+    formula = (
+        "Surv(time, status == 1) ~ I(age > 40) + kind + offset(o) + strata(s) + cluster(c) +"
+        " frailty(id)"
+    )
     clean = clean.assign(w=1.0, o=clean.sex / 10, s=clean.id % 2, c=clean.id)
     gappy = clean.assign(**{column: clean[column].where(clean.index % 9 > 0)}).reindex(range(78))
     gappy = convert(gappy.set_axis([0] * 78))

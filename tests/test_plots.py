@@ -10,10 +10,10 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.colors import to_rgba
 from numpy.testing import assert_allclose
+from support import KIDNEY
 
 import sm_frailty as sf
 from sm_frailty.plots import canvas, intervals, residuals
-from support import KIDNEY
 
 NEW = pd.DataFrame({"sex": [1, 2], "age": 40, "id": [21, 7]}, index=["man", "woman"])
 AWKWARD = ["_first", "$5 to $10", r"$\nonsense$", "<b>50%</b> & a_b"]

@@ -203,7 +203,8 @@ def test_a_smoothed_cox_hazard():
 
 def test_new_data_are_coded_as_the_fit_was(kidney):
     fit = sf.parametric_frailty(
-        "Surv(time, status) ~ bs(age, df=4) + scale(frail) + disease + strata(sex) + offset(age / 99)",
+        "Surv(time, status) ~ bs(age, df=4) + scale(frail) + disease + strata(sex) + offset(age"
+        " / 99)",
         kidney,
     ).fit()
     new = kidney.iloc[[40, 3]].astype({"disease": str, "sex": float})
@@ -225,7 +226,7 @@ def test_an_incomplete_row_predicts_nan(kidney):
 
 def test_an_unseen_level(kidney):
     fit = sf.cox_frailty("Surv(time, status) ~ disease + strata(sex)", kidney).fit()
-    with pytest.raises(DataError, match="disease has the level 'pkd'.*Did you mean 'PKD'"):
+    with pytest.raises(DataError, match=r"disease has the level 'pkd'.*Did you mean 'PKD'"):
         fit.predict({"disease": ["pkd"], "sex": [1]})
     with pytest.raises(DataError, match=r"strata\(sex\) has the level 3"):
         fit.predict({"disease": ["PKD"], "sex": [3]})
@@ -234,7 +235,7 @@ def test_an_unseen_level(kidney):
 @pytest.mark.parametrize("kind", ["conditional", "dynamic"])
 def test_an_unseen_cluster(kidney, kind):
     fit, new = sf.cox_frailty(KIDNEY, kidney).fit(), NEW.assign(id=[21, 99])
-    with pytest.raises(DataError, match='cluster 99 of id.*unseen="marginal"'):
+    with pytest.raises(DataError, match=r'cluster 99 of id.*unseen="marginal"'):
         fit.predict(new, "survival", [30], kind=kind)
     found = fit.get_prediction(new, "survival", [30], kind=kind, unseen="marginal").summary_frame()
     assert_allclose(

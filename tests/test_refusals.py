@@ -139,7 +139,7 @@ def test_bad_options(kidney, model, options, error, message):
 
 
 def test_a_module_is_no_stand_in_for_a_column(kidney):
-    with pytest.raises(FormulaError, match="no column 'time'. Did you mean 'Time'"):
+    with pytest.raises(FormulaError, match=r"no column 'time'. Did you mean 'Time'"):
         sf.cox_frailty(KIDNEY, kidney.rename(columns={"time": "Time"}))
 
 

@@ -79,10 +79,10 @@ def test_wald_tests(kidney):
 @pytest.mark.parametrize("engine", ["patsy", "formulaic"])
 def test_both_formula_engines(engine):
     script = (
-        "import sm_frailty as sf\n"
-        "fit = sf.parametric_frailty('Surv(time, status) ~ sex + disease + frailty(id)', sf.datasets.load('kidney')).fit()\n"
-        "assert abs(fit.t_test('disease[T.PKD] = 0').pvalue - fit.pvalues['disease[T.PKD]']) < 1e-12\n"
-        "assert fit.wald_test('sex = 0, rho = 1').df_denom == len(fit.wald_test_terms().table) == 2\n"
+        "import sm_frailty as sf\nfit = sf.parametric_frailty('Surv(time, status) ~ sex + disease +"
+        " frailty(id)', sf.datasets.load('kidney')).fit()\nassert abs(fit.t_test('disease[T.PKD] ="
+        " 0').pvalue - fit.pvalues['disease[T.PKD]']) < 1e-12\nassert fit.wald_test('sex = 0, rho ="
+        " 1').df_denom == len(fit.wald_test_terms().table) == 2\n"
     )
     subprocess.run(
         [sys.executable, "-c", script], check=True, env=os.environ | {"SM_FORMULA_ENGINE": engine}

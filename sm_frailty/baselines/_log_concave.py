@@ -33,7 +33,7 @@ class LogConcaveBaseline(Baseline):
 
     def _mode(self, shape: float) -> float:
         def is_falling(z: Array) -> Array:
-            return self._log_density(*variables([z]), shape).first[0] < 0
+            return self._log_density(variables([z])[0], shape).first[0] < 0
 
         return float(bisect(is_falling, np.array(-2.0), 2.0, 12))
 

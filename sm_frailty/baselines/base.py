@@ -86,7 +86,7 @@ class Baseline(ABC):
 
     def _working(self, params: Params) -> list[float]:
         names = self.param_names
-        given = dict(params) if hasattr(params, "keys") else dict(zip(names, params, strict=False))  # type: ignore[arg-type]
+        given = dict(params) if hasattr(params, "keys") else dict(zip(names, params, strict=False))
         if len(params) != len(names) or set(given) != set(names):
             raise ValueError(
                 f"The {self.label} baseline takes the parameters {listing(names, 30)}."

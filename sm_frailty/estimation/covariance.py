@@ -43,7 +43,8 @@ class Units:
         codes = cluster if data.cluster is None else data.cluster.codes
         self.codes = np.arange(len(data)) if codes is None else codes
         self.count = int(self.codes.max()) + 1
-        # A row that stands for several observations is that many units, each with part of its score.
+        # A row that stands for several observations is that many units, each with part of its
+        # score.
         self.scale = data.copies**-0.5 if codes is None else 1.0
 
     def total(self, by_row: Array) -> Array:

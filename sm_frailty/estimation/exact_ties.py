@@ -74,9 +74,9 @@ class ExactTiesLikelihood(CoxLikelihood):
         numbers = max(copies @ (sweeps[0] - sweeps[1]), max(len(ties), ties.max()) * squares)
         if operations > MOST_OPERATIONS or numbers > MOST_NUMBERS:
             raise LimitError(
-                f"Exact ties would take {operations:.1e} operations a step and {numbers:.1e} stored "
-                f"numbers here; the limits are {MOST_OPERATIONS:.0e} and {MOST_NUMBERS:.0e}. "
-                'Use ties="efron", which is close.'
+                f"Exact ties would take {operations:.1e} operations a step and {numbers:.1e} stored"
+                f" numbers here; the limits are {MOST_OPERATIONS:.0e} and {MOST_NUMBERS:.0e}. Use"
+                ' ties="efron", which is close.'
             )
 
     def at(self, params: Array, nuisance: Array) -> ExactTiesPoint:

@@ -13,11 +13,12 @@ import numpy as np
 
 from .._data import SurvivalData
 from .._numerics import sum_by
-from .._typing import Array, Smooth
+from .._typing import Array
 from .coordinates import Coordinates
 from .integral import Integral
 from .intervals import IntervalIntegrator
 from .newton import Point, Quadratic, Search
+from .parameters import Layout
 from .structure import Shared, Structure
 
 
@@ -141,30 +142,11 @@ class MarginalLikelihood(ABC):
             }
         return histories if self.has_frailty else {}
 
-    def search(self, maxiter: int) -> Search:
-        """Describe the search over the internal parameters, with the frailty's folded."""
-        parameters, first = self.structure.parameters, self.coordinates.size
-
-        def chart(x: Sequence[Smooth]) -> list[Smooth]:
-            frailty = [
-                p.domain.natural(at) if p.fixed is None else p.fixed
-                for p, at in zip(parameters, x[first:], strict=True)
-            ]
-            return [*x[:first], *frailty]
-
+    def search(self, maxiter: int, layout: Layout | None = None) -> Search:
+        """Describe the search; by default, over the structure's own parameters."""
         # The more events a cell has, the smaller the variance that it can tell from zero.
         resolution = 1e-3 / np.sqrt(max(1, self.events.max() / 100))
-        return Search(
-            self.at,
-            chart,
-            np.array([True] * first + [p.fixed is None for p in parameters], dtype=bool),
-            np.r_[self._folds(), [resolution * (p.domain.edge is not None) for p in parameters]],
-            np.array(
-                [-1] * first + [-1 if p.needs is None else first + p.needs for p in parameters],
-                dtype=int,
-            ),
-            maxiter,
-        )
+        return (layout or self.structure.layout).search(self.at, self._folds(), resolution, maxiter)
 
     def _folds(self) -> Array:
         return np.zeros(self.coordinates.size)

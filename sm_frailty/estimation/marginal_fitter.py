@@ -27,7 +27,7 @@ _SAME_MAXIMUM = 1e-6
 def _better(a: Position, b: Position) -> Position:
     """Choose the higher of two, or of two as high the one that converged, or else the first."""
     margin = 0 if a.converged == b.converged else _SAME_MAXIMUM * (a.converged - b.converged)
-    return a if np.isnan(b.point.value) or a.point.value + margin + 1e-9 >= b.point.value else b
+    return a if np.isnan(b.point.value) or a.point.value + margin + 1e-7 >= b.point.value else b
 
 
 class MarginalFitter(Fitter):
@@ -111,14 +111,17 @@ class MarginalFitter(Fitter):
         # A baseline that ran off to infinity without the frailty is no place to start from.
         bases = [null.x for null in nulls if null.converged and not null.drifting().any()]
         bases += starts if len(bases) < len(nulls) or len(starts) > 1 else []
-        for values in self.structure.starts:
-            if best is not None and best.converged and not self._in_doubt(search, best):
+        for tried, values in enumerate(self.structure.starts, int(given is not None)):
+            enough = tried >= self.structure.starts_needed
+            if enough and best and best.converged and not self._in_doubt(search, best):
                 break
             for base in bases:
-                climbed = maximize(search, np.r_[base, self._frailty_working(values)], nuisance)
+                climbed = maximize(
+                    search, np.r_[base, self.structure.layout.working(values)], nuisance
+                )
                 best = climbed if best is None else _better(best, climbed)
         assert best is not None
-        if self.structure.nests_ordinary and not best.point.value >= nulls[0].point.value - 1e-9:
+        if self.structure.nests_ordinary and not best.point.value > nulls[0].point.value + 1e-7:
             at_zero = np.r_[nulls[0].x, np.zeros(len(self.structure.parameters))]
             best = _better(maximize(search, at_zero, nuisance), best)
         return best, nulls
@@ -134,20 +137,27 @@ class MarginalFitter(Fitter):
         if self.data.weight_type == "sampling":
             return []
         tests, size = [], self.coordinates.size
-        for reported, held, extra in self.structure.testable():
-            x = best.x.copy()
-            x[size + np.array(held)] = 0
-            if not best.x[size + np.array(held)].any():
+        values = self.structure.reported(list(best.point.params[size:]))
+        for reported, extra in self.structure.testable():
+            if values[reported] == 0:
                 value = best.point.value
-            elif self.structure.is_ordinary_without(held):
+            elif self.structure.is_ordinary_without([reported]):
                 value = null.point.value
             else:
-                search = self.likelihood.search(maxiter).holding(size + np.array(held))
-                value = maximize(search, x, best.point.nuisance).point.value
-            tests.append(
-                BoundaryTest(size + reported, max(0.0, 2 * (best.point.value - value)), extra)
-            )
+                near = best.point.params, best.point.nuisance
+                value = self._climb_pinned(reported, 0.0, *near, maxiter).point.value
+            statistic = max(0.0, 2 * (best.point.value - value))
+            tests.append(BoundaryTest(size + reported, statistic, extra))
         return tests
+
+    def _climb_pinned(
+        self, reported: int, value: float, near: Array, nuisance: Array, maxiter: int
+    ) -> Position:
+        """Maximise with one frailty parameter held."""
+        size = self.coordinates.size
+        layout, start = self.structure.pinned(reported, value, near[size:])
+        x = np.r_[near[:size], layout.working(start)]
+        return maximize(self.likelihood.search(maxiter, layout), x, nuisance)
 
     def _estimate(self, position: Position, robust: bool, tests: list[BoundaryTest]) -> Estimate:
         likelihood, point = self.likelihood, cast(MarginalPoint, position.point)
@@ -163,26 +173,24 @@ class MarginalFitter(Fitter):
             influence = self.influence(position)
             cov = influence @ influence.T
 
-        x = np.where(search.on_edge(position.x), 0, position.x)
+        powers = [False] * size + [p.needs is not None for p in self.structure.parameters]
+        x = np.where(search.idle(position.x) & np.array(powers, dtype=bool), 0, position.x)
         internal = np.array(search.chart(list(x)), dtype=float)
         with np.errstate(all="ignore"):
             natural = [as_jet(part) for part in self._natural(variables(internal))]
             jacobian = np.array([part.jacobian(len(x)) for part in natural]).reshape(
                 len(natural), len(x)
             )
-            moves = position.jacobian.any(axis=1)
+            moves = position.active
             natural_cov = jacobian[:, moves] @ cov[np.ix_(moves, moves)] @ jacobian[:, moves].T
         params = np.array([part.value for part in natural], dtype=float)
-        drifting = position.drifting()
+        edge, drifting = search.on_edge(x), position.drifting()
+        flags = self.structure.reported_flags(internal[size:], edge[size:], drifting[size:])
         return Estimate(
             params=params,
             cov=natural_cov,
-            on_edge=np.r_[
-                search.on_edge(x)[:size], self.structure.reported_edges(search.on_edge(x)[size:])
-            ].astype(bool),
-            drifting=np.r_[drifting[:size], self.structure.reported_edges(drifting[size:])].astype(
-                bool
-            ),
+            on_edge=np.r_[edge[:size], flags[0]].astype(bool),
+            drifting=np.r_[drifting[:size], flags[1]].astype(bool),
             llf=float(point.value + penalty),
             df=float(df),
             converged=bool(position.converged and np.isfinite(inverse).all()),
@@ -205,7 +213,7 @@ class MarginalFitter(Fitter):
 
     def influence(self, position: Position) -> Array:
         """Give how far each independent unit moves each internal parameter."""
-        point, active = cast(MarginalPoint, position.point), position.jacobian.any(axis=1)
+        point, active = cast(MarginalPoint, position.point), position.active
         scores = np.where(active[:, None], point.row_scores(position.quadratic), 0)
         inverse = invert_information(position.information)
         return position.jacobian @ inverse @ position.jacobian.T @ self.units.total(scores)
@@ -226,16 +234,9 @@ class MarginalFitter(Fitter):
             linked + self.structure.internal(natural[len(linked) :])
         )
 
-    def _frailty_working(self, values: Sequence[float] | Array) -> list[float]:
-        parameters = self.structure.parameters
-        return [
-            p.domain.working(at if p.fixed is None else p.fixed)
-            for p, at in zip(parameters, values, strict=True)
-        ]
-
     def _working(self, params: Array) -> Array:
         internal, size = self._internal(list(params)), self.coordinates.size
-        return np.r_[internal[:size], self._frailty_working(internal[size:])]
+        return np.r_[internal[:size], self.structure.layout.working(internal[size:])]
 
     def _point_at(self, params: Array) -> MarginalPoint:
         """Evaluate without a penalty, and with the jumps of a Cox baseline at their best."""
@@ -243,8 +244,7 @@ class MarginalFitter(Fitter):
         internal = np.array(self._internal(list(params)), dtype=float)
         if not isinstance(self.likelihood, CoxLikelihood):
             return self.likelihood.at(internal, np.empty(0))
-        nothing = np.zeros(len(internal), dtype=int)
-        search = Search(self.likelihood.at, list, nothing > 0, nothing, nothing - 1)
+        search = Search.unbounded(self.likelihood.at, np.zeros(len(internal), dtype=bool))
         start = self.ordinary.at(internal[: self.coordinates.size], np.empty(0))
         position = maximize(search, internal, start.nuisance)
         if not position.converged:
@@ -274,41 +274,45 @@ class MarginalFitter(Fitter):
             point = self.likelihood.at(estimate.internal, estimate.log_jumps)
             position = differentiate(self.likelihood.search(0), estimate.working, point)
         sandwich = (self.units, self.influence(position)) if estimate.robust else None
-        return Expansion(point, position.quadratic, position.jacobian.any(axis=1), sandwich)
+        return Expansion(point, position.quadratic, position.active, sandwich)
 
     def profile(self, estimate: Estimate, index: int) -> Callable[[float], float]:
         """Give twice the fall in log-likelihood when one parameter is held at a natural value."""
         self._smooth(estimate.smoothing)
-        search, start, place = self._profile_search(estimate, index)
+        size = self.coordinates.size
         with np.errstate(all="ignore"):
-            top = search.at(start, estimate.log_jumps).value
-        visited = {float(estimate.params[index]): (start, estimate.log_jumps)}
+            top = self.likelihood.at(estimate.internal, estimate.log_jumps)
+        if index < size:
+            search, start, place = self._profile_search(estimate, index)
+        home = (start if index < size else estimate.internal), estimate.log_jumps
+        visited = {float(estimate.params[index]): home}
+
+        def climb(value: float, near: tuple[Array, Array]) -> Position:
+            if index >= size:
+                return self._climb_pinned(index - size, value, *near, 200)
+            return maximize(search, place(near[0], value), near[1])
 
         def deviance(value: float) -> float:
             self._smooth(estimate.smoothing)
-            x, nuisance = visited[min(visited, key=lambda seen: abs(seen - value))]
-            position = maximize(search, place(x, value), nuisance)
+            position = climb(value, visited[min(visited, key=lambda seen: abs(seen - value))])
             if not position.converged:
-                position = _better(
-                    position, maximize(search, place(start, value), estimate.log_jumps)
-                )
+                position = _better(position, climb(value, home))
             if not position.converged:
                 return np.nan
-            visited[value] = position.x, position.point.nuisance
-            return 2 * (top - position.point.value)
+            x = position.x if index < size else position.point.params
+            visited[value] = x, position.point.nuisance
+            return 2 * (top.value - position.point.value)
 
         return deviance
 
     def _profile_search(
         self, estimate: Estimate, index: int
     ) -> tuple[Search, Array, Callable[[Array, float], Array]]:
-        """Give a search that holds one parameter, its start, and a way to set that parameter."""
+        """Give a search that holds a coefficient or baseline parameter, its start, and a setter."""
         coordinates, search = self.coordinates, self.likelihood.search(200)
-        k, size, start = len(coordinates.scale), coordinates.size, estimate.working.copy()
-        working, at, chart = self.domains[index].working, index, search.chart
-        if index >= size:
-            at = size + self.structure.free_position(index - size)
-        elif index >= k:
+        k, start = len(coordinates.scale), estimate.working.copy()
+        working, chart = self.domains[index].working, search.chart
+        if index >= k:
             # The user's baseline parameters mix in the coefficients, so search in those directly.
             def linked_chart(x: Sequence[Smooth]) -> list[Smooth]:
                 coefficients = [
@@ -323,7 +327,7 @@ class MarginalFitter(Fitter):
 
         def place(x: Array, value: float) -> Array:
             x = x.copy()
-            x[at] = value * coordinates.scale[index] if index < k else working(value)
+            x[index] = value * coordinates.scale[index] if index < k else working(value)
             return x
 
-        return search.holding(at), start, place
+        return search.holding(index), start, place

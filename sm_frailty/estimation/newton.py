@@ -13,6 +13,7 @@ from .._typing import Array, Smooth
 
 _GAIN_AT_CONVERGENCE = 1e-9
 _FIRST_REACH = 3.0
+_QUARTER = np.pi / 2
 _LOOSE, TIGHT = 1e-6, 1e-15
 
 
@@ -55,16 +56,23 @@ class Search:
     """Where and how to search.
 
     ``chart`` maps working values to the likelihood's parameters. A working value with a positive
-    ``fold`` has an edge at zero, and is put on it once it comes closer than that. One with a
-    non-negative entry in ``needs`` means nothing while that other value is on its edge.
+    ``fold`` has an edge at zero, or if ``periodic`` at every multiple of pi/2, and is put on it
+    once it comes closer than that. ``idle`` says which values mean nothing, given the others.
     """
 
     evaluate: Evaluate
     chart: Chart
     free: Array
     fold: Array
-    needs: Array
+    periodic: Array
+    idle: Callable[[Array], Array]
     maxiter: int = 200
+
+    @classmethod
+    def unbounded(cls, evaluate: Evaluate, free: Array, maxiter: int = 200) -> Search:
+        """Search in the likelihood's own parameters."""
+        never = np.zeros(len(free), dtype=bool)
+        return cls(evaluate, list, free, np.zeros(len(free)), never, lambda _: never, maxiter)
 
     def holding(self, held: Array | int) -> Search:
         """Hold more working values where they start."""
@@ -72,10 +80,21 @@ class Search:
         free[held] = False
         return replace(self, free=free)
 
+    def _turns(self, x: Array) -> Array:
+        return np.where(self.periodic, np.round(x / _QUARTER), 0)
+
+    def gap(self, x: Array) -> Array:
+        """Give the distance from each value to its nearest edge."""
+        return np.where(self.fold > 0, np.abs(x - _QUARTER * self._turns(x)), np.inf)
+
+    def snapped(self, x: Array, origin: Array) -> Array:
+        """Put on its edge each value that has moved from the origin to within its fold."""
+        close = self.gap(x) < np.minimum(self.fold, self.gap(origin))
+        return np.where(close, _QUARTER * (self._turns(x) % 2), x)
+
     def on_edge(self, x: Array) -> Array:
-        """Say which free values are on an edge, or idle because another is."""
-        edge = (self.fold > 0) & (x == 0)
-        return self.free & (edge | ((self.needs >= 0) & edge[self.needs]))
+        """Say which free values are on an edge, or idle."""
+        return self.free & ((self.gap(x) == 0) | self.idle(x))
 
     def at(self, x: Array, nuisance: Array) -> Point:
         """Evaluate at working values."""
@@ -96,6 +115,11 @@ class Position:
     converged: bool = False
     iterations: int = 0
     creep: Array | float = 0.0
+
+    @property
+    def active(self) -> Array:
+        """Which of the likelihood's parameters move with the working values."""
+        return np.count_nonzero(self.jacobian, axis=1) > 0
 
     def step(self) -> tuple[Array, bool]:
         """Give the Newton step with every curvature made negative, and whether all were."""
@@ -176,10 +200,10 @@ def maximize(search: Search, x: Array, nuisance: Array) -> Position:
 
 
 def _leave_edges(search: Search, position: Position) -> Array | None:
-    edge = search.free & (search.fold > 0) & (position.x == 0)
+    edge = search.free & (search.gap(position.x) == 0)
     if not edge.any():
         return None
-    x = np.where(edge, 2 * search.fold, position.x)
+    x = position.x + 2 * search.fold * edge
     point = search.at(x, position.point.nuisance)
     probe = differentiate(search, x, point, _LOOSE, position.quadratic)
     slope = np.zeros(len(x))
@@ -229,8 +253,7 @@ def _line_search(
     size = max(np.abs(step).max(initial=0), np.abs(linear).max(initial=0))
     length = min(1.0, reach / size) if size else 1.0
     for attempt in range(30):
-        x = position.x + length * step
-        x[position.moving & (np.abs(x) < search.fold) & (np.abs(x) < np.abs(position.x))] = 0
+        x = search.snapped(position.x + length * step, position.x)
         params = np.array([value_of(param) for param in search.chart(list(x))], dtype=float)
         if np.isfinite(params).all():
             change = np.where(far, length * tangent, params - start.params)

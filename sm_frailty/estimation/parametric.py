@@ -132,7 +132,7 @@ class ParametricLikelihood(MarginalLikelihood):
         )
 
     def _folds(self) -> Array:
-        folded = np.array([domain.edge is not None for domain in self.coordinates.domains])
+        folded = np.array([bool(domain.edges) for domain in self.coordinates.domains])
         return 1e-4 * np.abs(self.starts()[0]) * folded
 
 

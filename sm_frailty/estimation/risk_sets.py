@@ -20,8 +20,8 @@ MOST_JUMPS = 100_000_000
 class JumpTimes:
     """The distinct event times, ordered by stratum and then time.
 
-    Time u has the jumps ``edges[u]`` to ``edges[u + 1]``: one under Breslow's ties, and one for each
-    event under Efron's. They share its total event weight, ``events[u]``, equally.
+    Time u has the jumps ``edges[u]`` to ``edges[u + 1]``: one under Breslow's ties, and one for
+    each event under Efron's. They share its total event weight, ``events[u]``, equally.
     """
 
     stratum: Array

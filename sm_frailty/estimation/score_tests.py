@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._numerics import sum_by
@@ -50,7 +52,8 @@ def homogeneity_score(point: CoxPoint, information: Array, cluster: Array) -> tu
     """Give Commenges and Andersen's statistic and its variance, at a Breslow fit without frailty.
 
     The variance sums over clusters at every event time. Between two changes in a cluster its terms
-    are polynomials in quantities of the time alone, so they are summed over those stretches instead.
+    are polynomials in quantities of the time alone, so they are summed over those stretches
+    instead.
     """
     likelihood = point.likelihood
     times, rows, coverage = likelihood.times, likelihood.spans.row, likelihood.coverage
@@ -72,7 +75,7 @@ def homogeneity_score(point: CoxPoint, information: Array, cluster: Array) -> tu
     totals = np.cumsum(changes[:, order], axis=1)
     first = np.searchsorted(owner, owner)
     level, at_risk, *exog = totals - np.where(first > 0, totals[:, first - 1], 0)
-    ends = np.where(np.r_[np.diff(owner) == 0, False], np.r_[at[1:], 0], at)
+    ends: Any = np.where(np.r_[np.diff(owner) == 0, False], np.r_[at[1:], 0], at)
     over_stretches = Coverage(times, at, ends).over_risk_sets
 
     total_risk = events / point.jumps

@@ -4,33 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from .._domains import Domain
-from .._jet import Jet
+from .._jet import Jet, chain, variables
 from .._typing import Array, Smooth
 from ..frailties import Frailty, NoFrailty
 from .integral import Integral
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A frailty parameter. One that ``needs`` a variance means nothing when that is zero."""
-
-    name: str
-    domain: Domain
-    fixed: float | None = None
-    needs: int | None = None
-
-
-def parameters_of(family: Frailty, first: int = 0, suffix: str = "") -> list[Parameter]:
-    """List a family's parameters, when they begin at position ``first`` among all."""
-    return [
-        Parameter(name + suffix, domain, family.params[name], first if i else None)
-        for i, (name, domain) in enumerate(family.domains.items())
-    ]
+from .parameters import Layout, Parameter, parameters_of
 
 
 def cell_moments(family: Frailty, d: Array, s: Array, values: Sequence[float] | Array) -> Jet:
@@ -48,6 +31,8 @@ class Structure(ABC):
 
     parameters: list[Parameter]
     starts: Sequence[Sequence[float]]
+    # How many of the starts are tried even when the first ends at an interior maximum.
+    starts_needed = 1
     cell: Array
     cell_cluster: Array
 
@@ -55,6 +40,11 @@ class Structure(ABC):
     def clusters(self) -> int:
         """The number of clusters."""
         return int(self.cell_cluster.max()) + 1
+
+    @property
+    def layout(self) -> Layout:
+        """How a search moves the parameters."""
+        return Layout(self.parameters)
 
     @property
     def _free(self) -> list[int]:
@@ -74,29 +64,31 @@ class Structure(ABC):
         given = iter(reported)
         return [next(given) if p.fixed is None else p.fixed for p in self.parameters]
 
-    def reported_edges(self, flags: Array) -> Array:
-        """Turn a flag for each internal parameter into one for each that a user sees."""
-        return flags[self._free]
+    def reported_flags(self, values: Array, edge: Array, drifting: Array) -> tuple[Array, Array]:
+        """Turn the flags of the internal parameters into flags of those that a user sees."""
+        return edge[self._free], drifting[self._free]
 
-    def free_position(self, reported: int) -> int:
-        """Give the internal position of a parameter that a user sees."""
-        return self._free[reported]
+    def pinned(self, reported: int, value: float, values: Array) -> tuple[Layout, list[float]]:
+        """Give a layout that holds one reported parameter, and a start near some values."""
+        parameters, at = list(self.parameters), self._free[reported]
+        parameters[at] = replace(parameters[at], fixed=value)
+        return Layout(parameters), list(values)
 
-    def _variances(self) -> list[int]:
-        return [i for i, p in enumerate(self.parameters) if p.needs is None]
-
-    def is_ordinary_without(self, held: Sequence[int]) -> bool:
-        """Say whether putting these variances at zero leaves no frailty."""
-        return all(i in held or self.parameters[i].fixed == 0 for i in self._variances())
+    def is_ordinary_without(self, reported: Sequence[int]) -> bool:
+        """Say whether putting these reported variances at zero leaves no frailty."""
+        held = [self._free[k] for k in reported]
+        return all(
+            i in held or p.fixed == 0 or p.needs is not None for i, p in enumerate(self.parameters)
+        )
 
     @property
     def nests_ordinary(self) -> bool:
         """Whether the ordinary model is among those searched."""
-        return self.is_ordinary_without(self._free)
+        return self.is_ordinary_without([reported for reported, _ in self.testable()])
 
-    def testable(self) -> list[tuple[int, list[int], int]]:
-        """List each variance to test: as a user sees it, what to hold, and correlations lost."""
-        return [(k, [i], 0) for k, i in enumerate(self._free) if i in self._variances()]
+    def testable(self) -> list[tuple[int, int]]:
+        """List each reported variance, with the number of correlations that go with it."""
+        return [(k, 0) for k, i in enumerate(self._free) if self.parameters[i].needs is None]
 
     @abstractmethod
     def check_events(self, events: Array) -> None:
@@ -128,3 +120,43 @@ class Shared(Structure):
         """Take the derivatives of the Laplace transform."""
         jet = cell_moments(self.family, events, exposure, values)
         return Integral.of_cells(jet, self.cell_cluster, len(events), len(values))
+
+
+class Independent(Structure):
+    """One frailty for each cell, with one set of parameters for each ``kind`` of cell."""
+
+    def __init__(
+        self, family: Frailty, cell: Array, cell_cluster: Array, kind: Array, suffixes: list[str]
+    ) -> None:
+        self.family, self.cell, self.cell_cluster = family, cell, cell_cluster
+        self.kind, self.suffixes = kind, suffixes
+        self.parameters = self.parameters_from(0)
+        self.starts = [start * len(suffixes) for start in family.starts]
+
+    def parameters_from(self, first: int) -> list[Parameter]:
+        """List the parameters, when they begin at this position among all."""
+        width = len(self.family.domains)
+        return [
+            parameter
+            for i, suffix in enumerate(self.suffixes)
+            for parameter in parameters_of(self.family, first + i * width, suffix)
+        ]
+
+    def check_events(self, events: Array) -> None:
+        """Refuse event counts that the family cannot take."""
+        self.family._check_events(events)
+
+    def moments(self, d: Array, s: Array, values: Array, cell: Array | None = None) -> Jet:
+        """Give log M for some histories of some cells; by default one history to a cell."""
+        if len(self.suffixes) == 1:
+            return cell_moments(self.family, d, s, values)
+        kind, parts = self.kind if cell is None else self.kind[cell], []
+        for i, own in enumerate(np.reshape(values, (len(self.suffixes), -1))):
+            jet = cell_moments(self.family, d[kind == i], s[kind == i], own)
+            parts.append(chain(jet, [*variables([0.0]), *variables(own, 1 + i * len(own))]))
+        return Jet.join(parts)[np.argsort(np.argsort(kind, kind="stable"))]
+
+    def integrate(self, events: Array, exposure: Array, values: Array) -> Integral:
+        """Take the derivatives of each cell's Laplace transform."""
+        jet = self.moments(events, exposure, values)
+        return Integral.of_cells(jet, self.cell_cluster, self.clusters, len(values))

@@ -48,8 +48,8 @@ class NewRows:
 class Design:
     """What a formula learnt from the data of the fit.
 
-    ``states`` has the knots and centres of transforms, ``variables`` what was taken from the caller,
-    and ``whole_column`` the expressions whose value in a row depends on the other rows.
+    ``states`` has the knots and centres of transforms, ``variables`` what was taken from the
+    caller, and ``whole_column`` the expressions whose value in a row depends on the other rows.
     """
 
     formula: str
@@ -122,8 +122,8 @@ class Design:
         if (codes < 0).any():
             unseen = ", ".join(show(column.iloc[np.argmin(codes)]) for column in given)
             raise DataError(
-                f"strata({', '.join(self.parsed.strata)}) has the level {unseen}, which the fit does "
-                f"not know. Its levels are {listing(self.strata_labels)}."
+                f"strata({', '.join(self.parsed.strata)}) has the level {unseen}, which the fit"
+                f" does not know. Its levels are {listing(self.strata_labels)}."
             )
         return codes
 

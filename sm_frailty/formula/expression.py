@@ -182,7 +182,8 @@ class Expression:
             known = [*FUNCTIONS, "frailty", "offset", "cluster", "common", "only"]
             misplaced = f" {name}() must be a term of its own." if name in known else ""
             raise FormulaError(
-                f"Unknown function {name!r} in {self.text}.{misplaced or suggestion(name, known, 0.7)}"
+                f"Unknown function {name!r} in"
+                f" {self.text}.{misplaced or suggestion(name, known, 0.7)}"
             )
         raise self.scope.no_column(name)
 
@@ -195,7 +196,7 @@ class Expression:
         )
 
     def evaluate(self, rows: Array | None = None, state: dict[str, Any] | None = None) -> Any:
-        """Evaluate on some rows. Transforms such as ``center`` keep what they learn in ``state``."""
+        """Evaluate on some rows. Transforms like ``center`` keep what they learn in ``state``."""
         values = dict(self._values)
         for name, column in self.reads.items():
             chosen = column if rows is None or len(rows) == len(column) else column.iloc[rows]

@@ -77,7 +77,7 @@ def _natural_spline(values: Any, df: int, _state: Any = None) -> Any:
     if "knots" not in _state:
         _state["knots"] = np.quantile(values, np.linspace(0, 1, df + 1)).tolist()
     first, *inner, last = _state["knots"]
-    basis = TRANSFORMS["cr"](values, knots=inner, lower_bound=first, upper_bound=last)  # type: ignore[operator]
+    basis = TRANSFORMS["cr"](values, knots=inner, lower_bound=first, upper_bound=last)
     return np.column_stack(list(basis.values())[1:])
 
 

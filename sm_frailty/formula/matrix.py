@@ -47,7 +47,7 @@ class Coding:
         value = frame.values[self.text]
         if isinstance(value, Basis):
             frame.refuse(
-                np.isinf(value.values).any(axis=1),
+                np.isinf(value.values).sum(axis=1) > 0,
                 value.values,
                 f"{self.text} is infinite",
                 "Correct or drop such rows.",

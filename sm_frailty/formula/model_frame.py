@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ class Basis:
     names: list[str]
 
 
-Value = pd.Series | Factor | Basis
+Value: TypeAlias = pd.Series | Factor | Basis
 
 
 def evaluate(expression: Expression, rows: Array, state: dict[str, Any] | None = None) -> Value:
@@ -49,8 +49,8 @@ def evaluate(expression: Expression, rows: Array, state: dict[str, Any] | None =
         )
     if np.ndim(values) not in (1, 2) or len(values) != len(rows):
         raise FormulaError(
-            f"{expression.text} has shape {np.shape(values)}, not one value for each of {len(rows)} "
-            "rows. Make it a column of the data."
+            f"{expression.text} has shape {np.shape(values)}, not one value for each of {len(rows)}"
+            " rows. Make it a column of the data."
         )
     if np.ndim(values) == 2:
         names = getattr(values, "columns", range(1, np.shape(values)[1] + 1))
@@ -72,7 +72,7 @@ def column_of(value: Value, text: str) -> pd.Series:
 
 def _is_missing(value: Value) -> Array:
     if isinstance(value, Basis):
-        return np.isnan(value.values).any(axis=1)
+        return np.isnan(value.values).sum(axis=1) > 0
     return column_of(value, "").isna().to_numpy()
 
 
@@ -117,8 +117,8 @@ def chosen_rows(scope: Scope, subset: Any) -> Array:
         return np.flatnonzero(scope.aligned(subset, "subset").isin([True]))
     if values.duplicated().any() and not scope.frame.index.has_duplicates:
         raise DataError(
-            f"subset repeats the label {show(values[values.duplicated()].iloc[0])}. Give each index "
-            "label once, or True and False for each row, such as subset=flags == 1."
+            f"subset repeats the label {show(values[values.duplicated()].iloc[0])}. Give each index"
+            " label once, or True and False for each row, such as subset=flags == 1."
         )
     unknown = values[~values.isin(scope.frame.index.to_flat_index())]
     if len(unknown):
@@ -217,6 +217,6 @@ class ModelFrame:
         """Raise an error that shows the first flagged row."""
         if flags.any():
             raise DataError(
-                f"{fault} in {flags.sum()} of {len(flags)} rows: first {show(values[flags][0])}, at "
-                f"index {self.label(flags)}. {cure}"
+                f"{fault} in {flags.sum()} of {len(flags)} rows: first {show(values[flags][0])}, at"
+                f" index {self.label(flags)}. {cure}"
             )

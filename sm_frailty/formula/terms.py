@@ -76,13 +76,14 @@ class Parsed:
 
 
 def parse(formula: str, columns: Sequence[str], reserved: Sequence[str] = ()) -> Parsed:
-    """Sort a formula into its parts. A dot is the ``columns`` not otherwise used or ``reserved``."""
+    """Sort a formula into its parts. A dot is the ``columns`` neither used nor ``reserved``."""
     if not isinstance(formula, str):
         raise TypeError(f"The formula must be a string, not {type(formula).__name__}.")
     sides = split(tokenize(formula), "~")
     if len(sides) != 2 or not all(map(solid, sides)):
         raise FormulaError(
-            f"Write the formula as 'Surv(time, status) ~ terms', with ~ 1 for none; not {formula!r}."
+            "Write the formula as 'Surv(time, status) ~ terms', with ~ 1 for none; not"
+            f" {formula!r}."
         )
     parsed = Parsed(_response(source(sides[0])))
     used = _names(sides[0]) | _special_names(sides[1]) | set(reserved)
@@ -160,7 +161,7 @@ def _expand(tokens: Sequence[Token], dot: Sequence[str] = ()) -> tuple[list[Term
     if algebra.count("*") > 11:
         raise FormulaError(f"The formula may expand to over {_MOST_TERMS:,} terms. Use : for *.")
     try:
-        terms = SimpleFormula(list(DefaultFormulaParser().get_terms(algebra).root))  # type: ignore[arg-type]
+        terms = SimpleFormula(list(DefaultFormulaParser().get_terms(algebra).root))
     except (FormulaParsingError, AttributeError, TypeError):
         raise FormulaError(
             f"Cannot read the terms {source(tokens)!r}. Join them with + * : or -, put arithmetic "
@@ -256,8 +257,8 @@ def _levels(tokens: Sequence[Token]) -> list[Term]:
         terms = _expand(part)[0] if solid(part) else []
         if len(terms) != 1:
             raise FormulaError(
-                f"Cannot read the grouping {source(tokens)!r}. Write g, a:b for combinations, or a/b "
-                "for b nested in a; crossed groupings each take a term of their own."
+                f"Cannot read the grouping {source(tokens)!r}. Write g, a:b for combinations, or"
+                " a/b for b nested in a; crossed groupings each take a term of their own."
             )
         levels.append(levels[-1] + terms[0])
     return levels[1:]

@@ -59,7 +59,8 @@ class LogNormal(Frailty):
         nodes = weights = np.empty(0)
         if self.nodes is not None:
             nodes, weights = special.roots_hermitenorm(self.nodes)
-        _kernels.lognormal_log_moments(d, s, values[0], nodes, weights / weights.sum(), out)
+        variance = np.broadcast_to(np.asarray(values[0], dtype=float), d.shape)
+        _kernels.lognormal_log_moments(d, s, variance, nodes, weights / weights.sum(), out)
 
     def _log_density_of_log(self, w: Array, *values: Smooth) -> Smooth:
         return -(w * w / values[0] + np.log(2 * np.pi * values[0])) / 2

@@ -262,8 +262,8 @@ class SurvivalModel(LikelihoodModel):
             *(c for c in design.parsed.offsets if c.keywords or c.arguments[1:]),
         ):
             raise FormulaError(
-                f"{call.function}({call.arguments[0]}, ...) tells outcomes apart, and this model has "
-                "only one. Use CompetingRisksFrailty."
+                f"{call.function}({call.arguments[0]}, ...) tells outcomes apart, and this model"
+                " has only one. Use CompetingRisksFrailty."
             )
         return prepared.data, design.names, [":".join(map(display, t)) for t in design.column_terms]
 
@@ -334,7 +334,8 @@ class SurvivalModel(LikelihoodModel):
             1
         ] != len(design.names):
             raise TypeError(
-                f"An array must have the columns {listing(design.names)}. Pass a data frame instead."
+                f"An array must have the columns {listing(design.names)}. Pass a data frame"
+                " instead."
             )
         return frame.set_axis(design.names, axis=1)
 
@@ -402,7 +403,8 @@ class SurvivalModel(LikelihoodModel):
         start_params : array_like, optional
             Where to start. The fit finds its own starting values.
         method : str
-            ``"ml"``, maximum likelihood. ``MixedCox`` also has ``"reml"``, ``"bayes"`` and ``"em"``.
+            ``"ml"``, maximum likelihood. ``MixedCox`` also has ``"reml"``, ``"bayes"`` and
+            ``"em"``.
         maxiter : int
             The most Newton steps from one start.
         cov_type : {"nonrobust", "robust"}, optional
@@ -418,9 +420,9 @@ class SurvivalModel(LikelihoodModel):
         if not (isinstance(maxiter, Integral) and maxiter >= 0):
             raise ValueError(f"maxiter must be a whole number, zero or more, not {maxiter!r}.")
         settings = Settings(
-            start=None
-            if start_params is None
-            else self._checked_params(start_params, "start_params"),
+            start=(
+                None if start_params is None else self._checked_params(start_params, "start_params")
+            ),
             maxiter=int(maxiter),
             robust=self._is_robust(cov_type),
             method=choose("method", method, self._methods),

@@ -29,8 +29,8 @@ def check_data(data: SurvivalData, design: Design, names: Sequence[str]) -> None
     for groups in (*data.groups, data.cluster):
         if groups is not None and len(groups) < 2:
             raise DataError(
-                f"{groups.name} has only one cluster, {show(groups.labels[0])}, in the rows in use. "
-                "Drop its term."
+                f"{groups.name} has only one cluster, {show(groups.labels[0])}, in the rows in use."
+                " Drop its term."
             )
     exog, codes, strata = data.exog, data.strata.codes, len(data.strata)
     # Taking a row off first keeps a constant column exactly zero.
@@ -47,7 +47,8 @@ def check_rank(gram: Array, reference: Array, names: Sequence[str], where: str) 
     dependent = [names[i] for i in dependent_columns(gram, reference)]
     if len(dependent) == 1:
         raise DataError(
-            f"The covariate {dependent[0]} is constant{where}, so the baseline hazard absorbs it. Drop it."
+            f"The covariate {dependent[0]} is constant{where}, so the baseline hazard absorbs it."
+            " Drop it."
         )
     if dependent:
         raise DataError(
@@ -63,8 +64,9 @@ def check_independent_units(data: SurvivalData, clusters: Grouping) -> None:
         and (label := clusters.varying_group(data.cluster.codes)) is not None
     ):
         raise UnsupportedError(
-            f"cluster({data.cluster.name}) splits the frailty cluster {show(label)} of {clusters.name}. "
-            "Use the frailty's own grouping in cluster(), or one that contains it."
+            f"cluster({data.cluster.name}) splits the frailty cluster {show(label)} of"
+            f" {clusters.name}. Use the frailty's own grouping in cluster(), or one that"
+            " contains it."
         )
     if (
         data.weight_type == "sampling"

@@ -95,8 +95,8 @@ def check_frailties(
         absorbs_scale = baseline is None or baseline.has_multiplier
         if absorbs_scale and data.strata.varying_group(groups.codes) is None:
             raise DataError(
-                f"Each stratum of {data.strata.name} lies within one cluster of {groups.name}, so its "
-                "baseline absorbs the frailty. Keep either strata() or the frailty."
+                f"Each stratum of {data.strata.name} lies within one cluster of {groups.name}, so"
+                " its baseline absorbs the frailty. Keep either strata() or the frailty."
             )
         if not checks.all_singletons(data, groups):
             continue
@@ -108,8 +108,8 @@ def check_frailties(
             and len(families) == 1
         ):
             raise DataError(
-                f"{lead}, and without covariates a Cox baseline absorbs the frailty. Add a covariate, "
-                "or use a parametric baseline."
+                f"{lead}, and without covariates a Cox baseline absorbs the frailty. Add a"
+                " covariate, or use a parametric baseline."
             )
         if isinstance(family, frailties.PositiveStable) and (
             baseline is None or baseline.name == "weibull"
@@ -119,8 +119,8 @@ def check_frailties(
                 "baseline, so it cannot be estimated. Use another dist."
             )
         notes.append(
-            f"{lead}, so the frailty is identified only by the form of the hazard, and weakly: it may "
-            "reflect non-proportional hazards or a wrong baseline."
+            f"{lead}, so the frailty is identified only by the form of the hazard, and weakly: it"
+            " may reflect non-proportional hazards or a wrong baseline."
         )
         warn(notes[-1], IdentificationWarning)
     return notes
@@ -130,8 +130,8 @@ def check_cox_data(data: SurvivalData) -> None:
     """Refuse interval-censored times."""
     if data.upper is not None:
         raise UnsupportedError(
-            "A Cox baseline cannot take left- or interval-censored times. Use ParametricFrailty, with "
-            'baseline="spline" or "piecewise" for a free shape.'
+            "A Cox baseline cannot take left- or interval-censored times. Use ParametricFrailty,"
+            ' with baseline="spline" or "piecewise" for a free shape.'
         )
 
 
@@ -142,9 +142,10 @@ def check_parametric_data(
     at_zero = data.event & (data.stop == 0)
     if at_zero.any() and not baseline.allows_event_at_zero:
         raise DataError(
-            f"The {baseline.label} baseline cannot have an event at time zero, and there are "
-            f"{at_zero.sum()}, first at index {show(data.index[at_zero][0])}. Give them a small "
-            'positive time, or use baseline="exponential", "gompertz" or "piecewise", or CoxFrailty.'
+            f"The {baseline.label} baseline cannot have an event at time zero, and there are"
+            f" {at_zero.sum()}, first at index {show(data.index[at_zero][0])}. Give them a small"
+            ' positive time, or use baseline="exponential", "gompertz" or "piecewise", or'
+            " CoxFrailty."
         )
     for groups, family in zip(data.groups, families, strict=True):
         unexposed = at_zero & (sum_by(groups.codes, data.stop, len(groups)) == 0)[groups.codes]

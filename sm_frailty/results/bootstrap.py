@@ -138,8 +138,8 @@ class BootstrappingResults(CoreResults):
             or self._spec.options.get("known")
         ):
             raise UnsupportedError(
-                f"The frailties link different clusters of {units.name}, so those cannot be resampled. "
-                "Use profile intervals."
+                f"The frailties link different clusters of {units.name}, so those cannot be"
+                " resampled. Use profile intervals."
             )
         seeds = np.random.default_rng(seed).spawn(n_resamples)
         unit = None if units is None else units.codes
@@ -155,7 +155,8 @@ class BootstrappingResults(CoreResults):
         out = Bootstrap(pd.DataFrame(np.vstack(parts), columns=self._spec.names))
         if out.n_failed:
             warn(
-                f"{out.n_failed} of {n_resamples} resamples gave no finite estimates, and are left out.",
+                f"{out.n_failed} of {n_resamples} resamples gave no finite estimates, and are left"
+                " out.",
                 ConvergenceWarning,
             )
         return out

@@ -41,7 +41,7 @@ class CoreResults(LikelihoodModelResults):
         blank = self._errorless[:, None] | self._errorless
         params = np.clip(estimate.params, -np.finfo(float).max, np.finfo(float).max)
         super().__init__(model, params, np.where(blank, 0.0, estimate.cov))
-        self._data_attr = []
+        self._data_attr: list[str] = []
         self.converged, self.nobs = estimate.converged, model.nobs
         self.n_events, self.n_dropped = self._spec.counts.events, self._spec.counts.dropped
         self.df_model, self.df_resid = estimate.df, model.nobs - estimate.df
@@ -129,7 +129,8 @@ class CoreResults(LikelihoodModelResults):
         if name not in self._spec.names:
             names = self._spec.names
             raise ValueError(
-                f"There is no parameter {name!r}.{suggestion(name, names)} There are {listing(names, 12)}."
+                f"There is no parameter {name!r}.{suggestion(name, names)} There are"
+                f" {listing(names, 12)}."
             )
         return self._spec.names.index(name)
 

@@ -203,7 +203,8 @@ class DiagnosingResults(PredictingResults):
             "discrete",
         ):
             raise UnsupportedError(
-                "The score test takes neither sampling weights nor exact ties. Use split_follow_up and a Wald test."
+                "The score test takes neither sampling weights nor exact ties. Use split_follow_up"
+                " and a Wald test."
             )
         expansion = self._cox_expansion()
         assert isinstance(expansion.point, CoxPoint)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -142,16 +143,17 @@ class Forecast:
                     history[1][row],
                 )
             )
+
+        def along(direction: Array, h: float) -> Array:
+            return function(before, after, self.values + h * direction, 0)
+
         cov, first = self.curve.estimate.internal_cov, self.curve.coordinates.size
         for i in np.flatnonzero(np.diag(cov)[first:] > 0):
             unit = np.eye(len(cov))[:, [first + i]]
             step = min(
                 1e-3 * np.sqrt(cov[first + i, first + i]), 1e-4 * abs(self.values[i]) or _STEP
             )
-            part = slope(
-                lambda h, unit=unit: function(before, after, self.values + h * unit[first:, 0], 0),
-                step,
-            )  # type: ignore[misc]
+            part = slope(partial(along, unit[first:, 0]), step)
             terms.append(Term(part, Quantity(np.zeros(1), unit), np.zeros(len(row), dtype=np.intp)))
         own = self.law.log_variance()[row] if isinstance(self.law, PluggedIn) else 0.0
         return LogEstimate(value, terms, own)

@@ -95,7 +95,8 @@ class InferenceResults(CoreResults):
         tests = self._boundary_tests()
         if not tests:
             raise UnsupportedError(
-                "There is no likelihood-ratio test: it needs an estimated variance, and no sampling weights."
+                "There is no likelihood-ratio test: it needs an estimated variance, and no sampling"
+                " weights."
             )
         if param not in tests and (param is not None or len(tests) > 1):
             raise ValueError(f"Choose the variance with param=: {', '.join(map(repr, tests))}.")
@@ -121,7 +122,8 @@ class InferenceResults(CoreResults):
         if values is None:
             limits = np.array(self._interval(index, 0.01, "profile"))
             fallback = estimate + np.array([-1, 1]) * 5 * (abs(estimate) + 1)
-            values = np.linspace(*np.where(np.isfinite(limits), limits, fallback), 24)
+            low, high = np.where(np.isfinite(limits), limits, fallback)
+            values = np.linspace(low, high, 24)
             values = np.unique([value for value in (*values, estimate) if value in domain])
         grid = np.atleast_1d(np.asarray(values, dtype=float))
         for value in (value for value in grid if value not in domain):

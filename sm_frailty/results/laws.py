@@ -118,7 +118,7 @@ class Nodes:
     def mix(
         self, cluster: Array, given: Callable[[Array, Array], tuple[Array, Array]]
     ) -> tuple[Array, Array]:
-        """Average a log Laplace transform and a mean, ``given`` a point and V, over each point's nodes."""
+        """Average a log Laplace transform and a mean, ``given`` a point and V, over the nodes."""
         log_laplace, mean = np.empty((2, len(cluster)))
         for part in chunks(len(cluster), self.sizes.max(), 200_000):
             sizes = self.sizes[cluster[part]]

@@ -230,8 +230,8 @@ class PredictingResults(CoreResults):
         last = self._estimate.follow_up[stratum]
         if self._is_cox and (beyond := times > last * (1 + 1e-9)).any():
             warn(
-                f"Time {times[beyond][0]:g} is past the end of follow-up, {last[beyond][0]:g}. A Cox "
-                "baseline knows nothing there, and is held at its last value.",
+                f"Time {times[beyond][0]:g} is past the end of follow-up, {last[beyond][0]:g}. A"
+                " Cox baseline knows nothing there, and is held at its last value.",
                 ExtrapolationWarning,
             )
 
@@ -312,8 +312,9 @@ class PredictingResults(CoreResults):
         choose("unseen", request.unseen, ("raise", "marginal"))
         if kind is None and has_frailty and needs_kind:
             raise ValueError(
-                'With a frailty, say which curve you mean: kind="marginal" for the population, '
-                '"conditional" for a cluster or a given frailty, or "dynamic" given a cluster\'s history.'
+                'With a frailty, say which curve you mean: kind="marginal" for the population,'
+                ' "conditional" for a cluster or a given frailty, or "dynamic" given a cluster\'s'
+                " history."
             )
         if kind is not None:
             choose("kind", kind, _KINDS)

@@ -76,11 +76,11 @@ def _limit(
     with np.errstate(all="ignore"):
         here, goal = np.clip([domain.working(estimate), domain.working(end)], -1e300, 1e300)
         step = abs(domain.working(wald) - here)
-    if end == domain.edge:
+    if end in domain.edges:
         return (
             end
             if excess(end) <= 0
-            else natural(optimize.brentq(lambda x: excess(natural(x)), 0, here, rtol=1e-8))
+            else natural(optimize.brentq(lambda x: excess(natural(x)), goal, here, rtol=1e-8))
         )
     bounded = np.isfinite(domain.lower)
     if results._estimate.drifting[index] or not 0 < step < np.inf:
@@ -97,7 +97,7 @@ def _limit(
             )
         inner, step = outer, 1.5 * step
         if (
-            (domain.edge is not None or np.isfinite(domain.upper))
+            (domain.edges or np.isfinite(domain.upper))
             and abs(inner) > _FARTHEST * 0.6
             and abs(inner) > abs(here)
         ):

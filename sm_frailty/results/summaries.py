@@ -86,7 +86,7 @@ class SummaryResults(InferenceResults):
         alpha: float = 0.05,
         float_format: str = "%.4f",
     ) -> FrameSummary:
-        """Summarise the fit, with the tables as data frames. The arguments are those of ``summary``.
+        """Summarise the fit as ``summary`` does, with the tables as data frames.
 
         Returns
         -------
@@ -203,8 +203,8 @@ class SummaryResults(InferenceResults):
         ]
         if lost and self.converged:
             notes.append(
-                f"{listing(lost)} or its variance is beyond the range of a float. Centre the covariates "
-                "to see it; the other estimates and the predictions are not affected."
+                f"{listing(lost)} or its variance is beyond the range of a float. Centre the"
+                " covariates to see it; the other estimates and the predictions are not affected."
             )
         baselines = estimate.coordinates.baselines
         for label, baseline in zip(spec.design.strata_labels, baselines, strict=False):
@@ -216,6 +216,7 @@ class SummaryResults(InferenceResults):
                     )
         if self.smoothing is not None:
             notes.append(
-                f"Smoothing weight {self.smoothing:.3g}; Df model and the AIC use effective parameters."
+                f"Smoothing weight {self.smoothing:.3g}; Df model and the AIC use effective"
+                " parameters."
             )
         return notes + spec.notes

@@ -181,7 +181,7 @@ class FrameSummary(_Exports, summary2.Summary):
     """Tables held as data frames, and notes below them."""
 
     def _parts(self) -> tuple[list[Table], list[str]]:
-        tables = []
+        tables: list[Table] = []
         for frame, settings in zip(self.tables, self.settings, strict=True):
 
             def text(cell: Any, pattern: str = settings["float_format"]) -> str:
@@ -211,5 +211,5 @@ def summary_col(results: Any, **options: Any) -> FrameSummary:
     statsmodels.iolib.summary2.Summary
     """
     table = FrameSummary()
-    vars(table).update(vars(summary2.summary_col(results, **options)))
+    table.__dict__.update(vars(summary2.summary_col(results, **options)))
     return table

@@ -1,4 +1,4 @@
-"""Frailties with mean one that can be drawn from but not fitted, for studies of misspecification."""
+"""Frailties with mean one that can be drawn but not fitted, for studies of misspecification."""
 
 from dataclasses import dataclass
 

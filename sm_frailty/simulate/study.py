@@ -55,10 +55,7 @@ def draw_covariates(
     def coin(rng: np.random.Generator, size: int) -> Array:
         return rng.integers(2, size=size)
 
-    columns = {
-        name: draw(covariates[name] if name in covariates else coin, rows, rng, name)
-        for name in names
-    }
+    columns = {name: draw(covariates.get(name, coin), rows, rng, name) for name in names}
     return pd.DataFrame(columns, index=pd.RangeIndex(rows))
 
 

@@ -1,0 +1,234 @@
+"""Correlated gamma frailties, each the sum of a common part and a part of its own.
+
+Outcome j has the frailty (Z0 + Zj) / (nu0 + nu_j), with independent gamma variables of shapes nu0
+and nu_j. Given Z0 each cell is a finite sum, and in Z0 the whole is a mixture of gamma densities of
+one rate, so a single fixed grid integrates it however many the events are.
+
+The internal parameters are nu0 and each q_j = 1 / (1 + nu_j). They fill a box whose faces are
+independence, a variance of zero, and the largest attainable correlation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from .. import _kernels
+from .._domains import CORRELATION, POSITIVE, UNIT, VARIANCE, Domain
+from .._jet import Jet, as_jet, chain, exp_remainder, value_of, variables
+from .._numerics import ragged_range, stretch_left, sum_by
+from .._typing import Array, Smooth
+from ..exceptions import UnsupportedError
+from ..frailties.gamma import log_gamma_density
+from .integral import Integral, Mixture
+from .parameters import Layout, Parameter
+from .structure import Structure
+
+# The nodes are (_SCALE softplus(u))^2: even in the root, where every gamma density has one width.
+_SCALE, _STEP = 2.6, 0.14
+
+
+def moment_table(most: int, q: float) -> Array:
+    """Give the table of the kernel, for counts up to ``most``."""
+    i = np.arange(most)
+    factor = 1 + (i - 1) * q
+    ratio = (i - 1) / factor
+    steps = np.array([np.log(factor), ratio, -(ratio**2), np.log1p(i)])
+    return np.ascontiguousarray(np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0))))
+
+
+def _log_shifted_moment(d: Array, log_x: Smooth, q: Smooth) -> Smooth:
+    if value_of(q) == 1:
+        return d * log_x
+    out, counts = np.zeros((6, len(d))), d.astype(np.intp)
+    table = moment_table(counts.max(initial=0), value_of(q))
+    _kernels.shifted_gamma_log_moments(counts, value_of(log_x), value_of(q), table, out)
+    pairs = {(0, 0): out[3], (0, 1): out[4], (1, 1): out[5]}
+    return chain(Jet(out[0], {0: out[1], 1: out[2]}, pairs), [log_x, q])
+
+
+def log_cell(d: Array, s: Smooth, log_common: Smooth, nu0: Smooth, q: Smooth) -> Smooth:
+    """Give log E[W^d exp(-sW)] given log Z0."""
+    if value_of(q) == 0:
+        return -s
+    scale = 1 / (1 - q + nu0 * q)
+    log_rate = np.log1p(q * scale * s)
+    own = (1 - q) / exp_remainder(log_rate, 1)
+    return (
+        d * (np.log(scale) - log_rate)
+        - scale * s * (q * np.exp(log_common) + own)
+        + _log_shifted_moment(d, np.log(q) + log_common + log_rate, q)
+    )
+
+
+def variances_of(values: Sequence[Smooth] | Array) -> list[Smooth]:
+    """Give each outcome's variance from the internal parameters."""
+    return [q / (1 - q + values[0] * q) for q in values[1:]]
+
+
+def _from_variances(nu0: Smooth, variances: Sequence[Smooth]) -> list[Smooth]:
+    return [nu0, *(theta / (1 + theta * (1 - nu0)) for theta in variances)]
+
+
+def _lone_outcome(values: Sequence[float]) -> list[bool]:
+    """With one frailty left, its common and own parts cannot be told apart."""
+    return [sum(q > 0 for q in values[1:]) < 2] + [False] * len(values[1:])
+
+
+class Additive(Structure):
+    """``kind`` is the outcome of each cell. Two outcomes report rho, and more report nu0."""
+
+    starts_needed = 2
+
+    def __init__(self, cell: Array, cell_cluster: Array, kind: Array, suffixes: list[str]) -> None:
+        self.cell, self.cell_cluster, self.kind = cell, cell_cluster, kind
+        self.outcomes = count = len(suffixes)
+        self.parameters = [Parameter("nu0", VARIANCE)]
+        self.parameters += [Parameter("theta" + suffix, UNIT) for suffix in suffixes]
+        self.starts = [(nu0, *[q] * count) for nu0, q in ((0, 0.2), (2.0, 0.3), (8.0, 0.6))]
+
+    @property
+    def layout(self) -> Layout:
+        """The box of internal parameters."""
+        return Layout(self.parameters, redundant=_lone_outcome)
+
+    @property
+    def reported_domains(self) -> dict[str, Domain]:
+        """The variances, then what links them."""
+        link = {"rho": UNIT} if self.outcomes == 2 else {"nu0": VARIANCE}
+        return {p.name: VARIANCE for p in self.parameters[1:]} | link
+
+    def reported(self, values: Sequence[Smooth]) -> list[Smooth]:
+        """Give the variances, then what links them."""
+        variances = variances_of(values)
+        if np.count_nonzero([value_of(theta) for theta in variances]) < 2:
+            return [*variances, 0.0]
+        if self.outcomes > 2:
+            return [*variances, values[0]]
+        rho = as_jet(values[0] * np.sqrt(variances[0] * variances[1]))
+        rho.value = min(rho.value, 1.0)
+        return [*variances, rho if rho.first else rho.value]
+
+    def internal(self, reported: Sequence[Smooth]) -> list[Smooth]:
+        """Undo ``reported``."""
+        *variances, nu0 = reported
+        if self.outcomes == 2 and min(map(value_of, variances)) > 0:
+            nu0 = nu0 / np.sqrt(variances[0] * variances[1])
+        if value_of(nu0) * max(map(value_of, variances)) > 1 + 1e-12:
+            raise ValueError(
+                "Additive gamma frailties cannot be so strongly correlated: rho is at most "
+                "sqrt(smaller variance / larger), and nu0 at most 1 / largest variance."
+            )
+        return _from_variances(nu0, variances)
+
+    def reported_flags(self, values: Array, edge: Array, drifting: Array) -> tuple[Array, Array]:
+        """Put the link on its edge at independence and at the largest attainable value."""
+        linked = edge[0] or np.any(values[1:] == 1)
+        return np.r_[values[1:] == 0, linked], np.r_[drifting[1:], drifting[0]]
+
+    def testable(self) -> list[tuple[int, int]]:
+        """List the variances; of two, each takes the correlation with it."""
+        return [(j, int(self.outcomes == 2)) for j in range(self.outcomes)]
+
+    def is_ordinary_without(self, reported: Sequence[int]) -> bool:
+        """Say whether every variance is among these."""
+        return set(reported) >= set(range(self.outcomes))
+
+    def pinned(self, reported: int, value: float, values: Array) -> tuple[Layout, list[float]]:
+        """Give a layout that holds one reported parameter, and a start near some values."""
+        variances, parameters = variances_of(values), list(self.parameters)
+        linking = reported == self.outcomes
+        if linking and (value == 0 or self.outcomes > 2):
+            parameters[0] = replace(parameters[0], fixed=value)
+            room = [min(theta, 0.9 / value) if value else theta for theta in variances]
+            return Layout(parameters), _from_variances(value, room)
+        if linking:
+
+            def from_size_and_balance(parts: Sequence[Smooth]) -> list[Smooth]:
+                _, size, balance = parts
+                ratio = np.exp(balance * np.log(value))
+                nu = [(1 / ratio - value) / (size + 1e-9), (ratio - value) / (size + 1e-9)]
+                return [value / (size + 1e-9), *(1 / (1 + part) for part in nu)]
+
+            parameters = [Parameter("", UNIT, value), Parameter("", POSITIVE)]
+            parameters.append(Parameter("", CORRELATION, 0.0 if value == 1 else None))
+            return Layout(parameters, from_size_and_balance), [value, sum(variances) / 2 + 0.01, 0]
+        if value == 0:
+            parameters[1 + reported] = replace(parameters[1 + reported], fixed=0.0)
+            start = _from_variances(0.0, variances) if self.outcomes == 2 else list(values)
+            return Layout(parameters, redundant=_lone_outcome), start
+
+        def from_common_share(parts: Sequence[Smooth]) -> list[Smooth]:
+            internal = [parts[0] / value, *parts[1:]]
+            internal[1 + reported] = value / (value + 1 - parts[0])
+            return internal
+
+        parameters[0] = Parameter("", UNIT)
+        parameters[1 + reported] = replace(parameters[1 + reported], fixed=0.5)
+        share = min(0.9, values[0] * min(value, variances[reported]))
+        start = _from_variances(
+            share / value, [min(t, 0.9 * value / (share + 1e-9)) for t in variances]
+        )
+        return Layout(parameters, from_common_share, _lone_outcome), [share, *start[1:]]
+
+    def check_events(self, events: Array) -> None:
+        """Refuse event counts that are not whole."""
+        if np.any(events % 1):
+            raise UnsupportedError(
+                "Correlated gamma frailties need a whole number of events in each cluster, not "
+                f'{events[events % 1 > 0][0]:g}. Use whole-number weights, or dist="lognormal".'
+            )
+
+    def integrate(self, events: Array, exposure: Array, values: Array) -> Integral:
+        """Integrate the common part by the trapezoid rule."""
+        return self.mixture(events, exposure, values)[0].integral(len(events), len(values))
+
+    def mixture(self, events: Array, exposure: Array, values: Array) -> tuple[Mixture, Array]:
+        """Lay out the quadrature, and give log Z0 at its nodes."""
+        values = np.r_[values[0], np.minimum(values[1:], 1)]
+        nu0, *shares = variables(values, 1)
+        rate = 1 + sum_by(
+            self.cell_cluster, np.array(variances_of(values))[self.kind] * exposure, self.clusters
+        )
+        if 0 < values[0] < 1e14 and np.isfinite(rate).all():
+            sizes, log_y, widths = _grid(values[0], sum_by(self.cell_cluster, events, len(rate)))
+            w = log_y - np.repeat(np.log(rate * values[0]), sizes)
+            log_weights = log_gamma_density(w, 1 / nu0) + np.log(widths)
+            log_common = np.log(nu0) + w
+        else:
+            sizes = np.ones(len(rate), dtype=np.intp)
+            log_weights = Jet(np.full(len(rate), np.nan if values[0] else 0.0), {}, {})
+            log_common = Jet(np.full(len(rate), -1e4), {}, {})
+        # On a face of the box the formulas lose their derivative across it.
+        for i, value in enumerate(values):
+            if value == 0 or (i and value == 1):
+                log_weights.first[1 + i] = np.nan
+
+        order = np.argsort(self.kind, kind="stable")
+        owner = self.cell_cluster[order]
+        place, node = ragged_range((np.cumsum(sizes) - sizes)[owner], sizes[owner])
+        cell, parts = order[place], []
+        for kind, q in enumerate(shares):
+            own = self.kind[cell] == kind
+            (s,) = variables([exposure[cell[own]]])
+            parts.append(log_cell(events[cell[own]], s, log_common[node[own]], nu0, q))
+        cluster = np.repeat(np.arange(len(sizes)), sizes)
+        return Mixture(cluster, log_weights, node, cell, Jet.join(parts)), log_common.value
+
+
+def _grid(shape: float, events: Array) -> tuple[Array, Array, Array]:
+    """Give nodes in log y for any mixture of unit gammas from ``shape`` to ``shape + events``."""
+    knee = -4.0
+    if shape > 50:
+        first = (np.sqrt(shape) - 5) / _SCALE - 0.7
+    else:
+        first = knee - 2 * np.log1p(10 / shape) if shape < 8 else knee
+    last = (np.sqrt(shape + events) + 5.5) / _SCALE
+    sizes = np.ceil((last - first) / _STEP).astype(np.intp) + 1
+    u, stretch = stretch_left(first + _STEP * ragged_range(0 * sizes, sizes)[1], knee)
+    log_softplus = np.where(u < -30, u, np.log(np.logaddexp(0, np.maximum(u, -30))))
+    slope = np.exp(special.log_expit(u) - log_softplus)
+    return sizes, 2 * (np.log(_SCALE) + log_softplus), 2 * _STEP * stretch * slope
