@@ -2,7 +2,7 @@
 
 from statsmodels.iolib.smpickle import load_pickle as load
 
-from . import baselines, datasets, exceptions, frailties, simulate
+from . import baselines, datasets, exceptions, frailties, multistate, simulate
 from ._version import __version__
 from .comparison import compare, lr_test
 from .models.frailty import CoxFrailty, ParametricFrailty
@@ -30,6 +30,7 @@ __all__ = [
     "load",
     "logrank_test",
     "lr_test",
+    "multistate",
     "nelson_aalen",
     "parametric_frailty",
     "select_model",

@@ -1,6 +1,28 @@
 """Simulated clustered survival data."""
 
+from .competing import competing_risks
+from .competing_scenarios import competing_risks_scenario, profiling_scenario, registry_scenario
+from .correlated import CorrelatedGamma, CorrelatedLogNormal
 from .distributions import MeanOneLogNormal, TwoPoint
+from .histories import multi_state
+from .multi_state_scenarios import multi_state_scenario
 from .shared import shared_frailty
+from .trial import multicenter_trial
+from .tuning import Tuning, tune_multi_state
 
-__all__ = ["MeanOneLogNormal", "TwoPoint", "shared_frailty"]
+__all__ = [
+    "CorrelatedGamma",
+    "CorrelatedLogNormal",
+    "MeanOneLogNormal",
+    "Tuning",
+    "TwoPoint",
+    "competing_risks",
+    "competing_risks_scenario",
+    "multi_state",
+    "multi_state_scenario",
+    "multicenter_trial",
+    "profiling_scenario",
+    "registry_scenario",
+    "shared_frailty",
+    "tune_multi_state",
+]

@@ -1,0 +1,39 @@
+"""Reading the columns that the arguments of the multi-state tools name."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing
+from .._typing import Array
+from ..exceptions import DataError
+from ..formula import columns
+from ..formula.expression import Scope
+from ..formula.labels import factorize
+
+
+def read_column(scope: Scope, source: Any, role: str) -> pd.Series:
+    """Give a plain column from its name or from its values."""
+    if not isinstance(source, str):
+        return scope.aligned(source, role)
+    column = scope.column(source)
+    if column is None:
+        raise DataError(str(scope.no_column(source)))
+    return column
+
+
+def read_status(column: pd.Series, name: str) -> Array:
+    """Read a status as ``Surv`` does, giving 0, 1 or NaN."""
+    if columns.looks_numeric(column):
+        raise DataError(columns.text_as_numbers(column, name, "status"))
+    codes, levels = factorize(column)
+    for censored in (0, 1):
+        if set(levels) <= {censored, censored + 1}:
+            return np.r_[np.asarray(levels, dtype=float) - censored, np.nan][codes]
+    raise DataError(
+        f"The status {name} has the values {listing(levels)}, not 0/1, 1/2 or True/False. Compare "
+        "it with the value that means the event, and pass the result."
+    )

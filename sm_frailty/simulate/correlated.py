@@ -1,0 +1,138 @@
+"""Joint distributions for a cluster's frailties, one for each cause or transition."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._messages import show
+from .._typing import Array
+
+# A correlation computed to lie on a bound can pass it by this much.
+_ROUNDING = 1e-12
+
+
+def _variances(values: Any, name: str) -> tuple[float, ...]:
+    array = np.asarray(values)
+    is_list = array.dtype.kind in "iuf" and array.ndim == 1 and len(array) > 1
+    if not (is_list and np.all(np.isfinite(array) & (array >= 0))):
+        raise ValueError(
+            f"{name} must list a variance for each of two or more outcomes, not {show(values)}."
+        )
+    return tuple(array.astype(float).tolist())
+
+
+@dataclass(frozen=True)
+class CorrelatedGamma:
+    """Gamma frailties with mean one that share an additive component.
+
+    Frailty k is ``theta[k] (Z_0 + Z_k)``, where the Z are independent gamma variables of scale one.
+
+    Parameters
+    ----------
+    theta : sequence of float
+        The variance of each frailty.
+    correlation : float
+        That of the first two frailties, from zero to ``sqrt(theta[0] theta[1]) / max(theta)``. It
+        fixes the others: each pair's is proportional to the product of their standard deviations.
+    """
+
+    theta: Sequence[float]
+    correlation: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "theta", _variances(self.theta, "theta"))
+        if min(self.theta) == 0:
+            raise ValueError("Each theta must be positive.")
+        largest = np.sqrt(self.theta[0] * self.theta[1]) / max(self.theta)
+        if np.ndim(self.correlation) or not 0 <= self.correlation <= largest + _ROUNDING:
+            raise ValueError(
+                f"With these variances the correlation must be a number from 0 to {largest:.4g}, "
+                f"not {show(self.correlation)}. CorrelatedLogNormal allows any correlation."
+            )
+
+    def rvs(self, size: int, seed: int | np.random.Generator | None = None) -> Array:
+        """Draw frailties.
+
+        Parameters
+        ----------
+        size : int
+            The number of clusters.
+        seed : int or numpy.random.Generator, optional
+            The generator, or a seed for one.
+
+        Returns
+        -------
+        ndarray
+            A row for each cluster and a column for each outcome.
+        """
+        rng, theta = np.random.default_rng(seed), np.array(self.theta)
+        common = self.correlation / np.sqrt(theta[0] * theta[1])
+        own = rng.gamma(np.maximum(1 / theta - common, 0), size=(size, len(theta)))
+        return theta * (rng.gamma(common, size=(size, 1)) + own)
+
+
+@dataclass(frozen=True)
+class CorrelatedLogNormal:
+    """Frailties whose logarithms are jointly normal.
+
+    Parameters
+    ----------
+    sigma2 : sequence of float
+        The variance of each logarithm.
+    correlation : float or array_like
+        That of the logarithms: one number for every pair, or the matrix.
+    mean_one : bool
+        Whether the frailties have mean one. By default their logarithms have mean zero.
+    """
+
+    sigma2: Sequence[float]
+    correlation: float | Sequence[Sequence[float]]
+    mean_one: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sigma2", _variances(self.sigma2, "sigma2"))
+        matrix, count = self._matrix(), len(self.sigma2)
+        if not (
+            matrix.shape == (count, count)
+            and np.isfinite(matrix).all()
+            and np.allclose(matrix, matrix.T)
+            and np.allclose(matrix.diagonal(), 1)
+            and np.linalg.eigvalsh(matrix)[0] >= -_ROUNDING
+        ):
+            raise ValueError(
+                f"correlation must be a number from {-1 / (count - 1):.4g} to 1, or a symmetric, "
+                f"positive semidefinite {count} by {count} matrix with ones on its diagonal; not "
+                f"{show(self.correlation)}."
+            )
+        if np.ndim(self.correlation):
+            object.__setattr__(self, "correlation", tuple(map(tuple, matrix.tolist())))
+
+    def rvs(self, size: int, seed: int | np.random.Generator | None = None) -> Array:
+        """Draw frailties.
+
+        Parameters
+        ----------
+        size : int
+            The number of clusters.
+        seed : int or numpy.random.Generator, optional
+            The generator, or a seed for one.
+
+        Returns
+        -------
+        ndarray
+            A row for each cluster and a column for each outcome.
+        """
+        sigma2 = np.array(self.sigma2)
+        # The symmetric root exists for singular matrices too, and is the same on every platform.
+        values, vectors = np.linalg.eigh(self._matrix())
+        root = vectors * np.sqrt(np.where(values > _ROUNDING, values, 0)) @ vectors.T
+        normal = np.random.default_rng(seed).standard_normal((size, len(sigma2))) @ root
+        return np.exp(np.sqrt(sigma2) * normal - self.mean_one * sigma2 / 2)
+
+    def _matrix(self) -> Array:
+        given = np.asarray(self.correlation, dtype=float)
+        return given if given.ndim else np.where(np.eye(len(self.sigma2)), 1, given)
