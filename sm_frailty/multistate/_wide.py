@@ -166,7 +166,7 @@ class _Record:
             )
         refuse(
             self.ids,
-            ~self.leads_to.any(axis=1)[state],
+            ~np.isin(state, self.graph._ends()[0]),
             lambda i: f"starts in {self.names[state[i]]}, which cannot be left",
             "Drop such subjects, or correct start_state.",
         )
@@ -324,7 +324,7 @@ class _Record:
         k = self.pending.argmax(axis=0)
         refuse(
             self.ids,
-            self.pending.any(axis=0),
+            self.pending.sum(axis=0) > 0,
             lambda i: (
                 f"enters {self.names[k[i]]} at {self.time[k[i], i]:g}, which no transition allows: "
                 f"the path ends in {self.names[self.state[i]]}, reached at {self.entry[i]:g}"

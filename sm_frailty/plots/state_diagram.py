@@ -17,6 +17,7 @@ from .canvas import MUTED, canvas, text
 # Lengths are in inches on a figure of the diagram's own size.
 _FONT, _PADDING, _GAPS = 10.0, 0.14, np.array([0.9, 0.5])
 _BENDS = (0.0, *(sign * bend for bend in (0.2, 0.35, 0.5, 0.7, 1.0) for sign in (1, -1)))
+_ROUNDED = "round,pad=0,rounding_size=0.06"
 _ALONG = np.linspace(0, 1, 101)[:, None]
 
 
@@ -24,7 +25,7 @@ def plot_state_diagram(
     states: Sequence[Any], origins: Array, targets: Array, ax: Axes | None
 ) -> Figure:
     """Draw the states from left to right, joined by numbered arrows."""
-    labels = [text(state, 18, 4) for state in states]
+    labels = [text(state, 20, 6) for state in states]
     figure, axes = canvas(ax)
     box = _box_size(labels, axes)
     centres = _layout(len(states), origins, targets) * (box + _GAPS)
@@ -36,7 +37,7 @@ def plot_state_diagram(
         figure.set_size_inches(*(high - low))
         figure.set_layout_engine("none")
         axes.set_position((0, 0, 1, 1))
-    scale = float(np.min(axes.bbox.size / figure.dpi / (high - low)))
+    scale = float(np.min(np.divide(axes.bbox.size, high - low)) / figure.dpi)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
 
@@ -44,9 +45,7 @@ def plot_state_diagram(
     boxes = []
     for k, centre in enumerate(centres):
         fill = "white" if k in origins else "0.9"
-        shape = FancyBboxPatch(
-            centre - box / 2, *box, boxstyle="round,pad=0,rounding_size=0.06", fc=fill, ec="0.2"
-        )
+        shape = FancyBboxPatch(centre - box / 2, box[0], box[1], _ROUNDED, fc=fill, ec="0.2")
         boxes.append(axes.add_patch(shape))
         axes.text(centre[0], centre[1], labels[k], **centred)
     spots = _number_spots([curve for _, curve in routes])

@@ -22,7 +22,7 @@ from .study import draw, draw_covariates
 
 
 class Arrivals(NamedTuple):
-    """Entries to a state. ``level`` is the cumulative hazard of the way in; NaN if there is none."""
+    """Entries to a state. ``level`` is the cumulative hazard of the way in, or NaN without one."""
 
     subject: Array
     time: Array

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -60,10 +61,10 @@ class Outcomes:
             self.forms(baseline), self.each(baseline_params, "baseline_params"), strict=True
         )
         for number, (form, params) in enumerate(pairs, 1):
-            hazards.append(Hazard(form, [params] if np.isscalar(params) else params))
+            hazards.append(Hazard(form, [float(params)] if isinstance(params, Real) else params))
             try:
                 form._working(hazards[-1].params)
-            except ValueError as error:
+            except (TypeError, ValueError) as error:
                 raise ValueError(f"baseline_params for {self.noun} {number}: {error}") from None
         return hazards
 
@@ -72,7 +73,7 @@ class Outcomes:
         name, outer = f"{self.noun}_frailty", draw(shared, clusters, rng, "frailty")
         if isinstance(own, CorrelatedGamma | CorrelatedLogNormal):
             own = own.rvs(clusters, rng)
-        elif callable(own):
+        elif callable(own) and not hasattr(own, "rvs"):
             # Only its result tells whether a function draws for one outcome or for all.
             first = own(rng, clusters)
             own = np.asarray(first) if np.ndim(first) == 2 else [first] + [own] * (self.count - 1)

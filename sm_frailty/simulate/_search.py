@@ -84,7 +84,11 @@ def search(
         x = np.array(point)
         with np.errstate(over="ignore"):
             trial = hazards(x)
-        if not all(h.params[n] in d for h in trial for n, d in h.form.domains.items()):  # type: ignore[call-overload]
+        try:
+            for hazard in trial:
+                hazard.form._working(hazard.params)
+        except ValueError:
+            # A step so long that a parameter has overflowed its domain.
             return np.full(2 * len(forms), 1e3)
         length, choice, _ = block.first_exit(trial)
         watched = limit

@@ -175,7 +175,7 @@ def registry_scenario() -> dict[str, Any]:
         "cause_frailty": CorrelatedLogNormal((0.619, 0.031), 0.21),
         "baseline": "exponential",
         # Yearly rates that give the paper's shares of the two outcomes.
-        "baseline_params": [0.085, 0.037],
+        "baseline_params": [0.0915, 0.0348],
         "coefficients": {x: [a, b] for x, a, b in zip(names, transplant, death, strict=True)},
         "covariates": dict(zip(names, laws, strict=True)),
         # Listing runs from January to April, and follow-up to the end of the second year after.

@@ -22,7 +22,7 @@ _SHORTEST = 1e-7
 def multi_state(
     graph: StateGraph,
     n_clusters: int | None = None,
-    cluster_size: Any = 1,
+    cluster_size: Any = 2,
     *,
     baseline: str | Baseline | Sequence[str | Baseline] = "exponential",
     baseline_params: Sequence[Params | float] | Mapping[str, float] | float = 1.0,

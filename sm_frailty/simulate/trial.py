@@ -23,10 +23,11 @@ def multicenter_trial(
     *,
     seed: int | np.random.Generator | None = None,
 ) -> pd.DataFrame:
-    """Draw a trial of 2,323 patients in 37 centres, with the hazard ``0.077 exp(a + (beta + b) x)``.
+    """Draw a trial of 2,323 patients in 37 centres, with a random intercept and a random slope.
 
-    Each centre has its own a and b, which are independent and normal with mean zero. Patients
-    enter at an even pace, in random order, and are censored when the study ends.
+    The yearly hazard is ``0.077 exp(a + (beta + b) x)``. Each centre has its own a and b, which are
+    independent and normal with mean zero. Patients enter at an even pace, in random order, and are
+    censored when the study ends.
 
     Parameters
     ----------
@@ -48,7 +49,7 @@ def multicenter_trial(
     References
     ----------
     Cortiñas Abrahantes, J. and others (2004). Comparison of different estimation procedures for
-    proportional hazards model with random effects, section 4.
+    proportional hazards model with random effects. Technical report 0456, section 4.
     """
     share, beta, accrual, follow_up = _SETTINGS[choose("setting", setting, _SETTINGS)]
     variances = np.asarray(sigma2, dtype=float)
