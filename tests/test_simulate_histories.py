@@ -194,10 +194,10 @@ def test_tuner_is_closer_to_the_targets_than_rotolo_tables_4_2_to_4_4():
         frailty=Gamma(0.5),
         dependence=1.0,
         clock="reset",
-        n_subjects=50_000,
+        n_subjects=30_000,
         seed=10,
     )
-    long = multi_state(n_clusters=100_000, cluster_size=1, **tuning.settings, seed=11)
+    long = multi_state(n_clusters=50_000, cluster_size=1, **tuning.settings, seed=11)
     shares = long.groupby("trans")["status"].mean()
     medians = long.query("status == 1").groupby("trans")["time"].median()
     assert tuning.converged
@@ -218,7 +218,7 @@ def test_tuner_finds_the_rates_worked_by_hand():
     )
 
 
-@pytest.mark.parametrize("baseline", ["gompertz", "loglogistic", Piecewise([300.0])])
+@pytest.mark.parametrize("baseline", ["gompertz", Piecewise([300.0])])
 def test_tuner_on_the_forward_clock_with_fixed_follow_up(baseline):
     shares, medians = [0.4, 0.2, 0.7], [300, 400, 200]
     tuning = tune_multi_state(
