@@ -182,6 +182,8 @@ def test_trial_follows_cortinas_section_4(setting, treated, beta, days, censored
         (lambda: CorrelatedLogNormal([1, -1], 0), "must list a variance"),
         (lambda: CorrelatedLogNormal([1, 1, 1], -0.6), "from -0.5 to 1"),
         (lambda: CorrelatedLogNormal([1, 1], [[2, 0], [0, 2]]), "ones on its diagonal"),
+        (lambda: competing_risks(5, frailty=None), "For none, give 1"),
+        (lambda: competing_risks(5, coefficients={"x": {1: 0.5}}), "one for each cause"),
         (lambda: competing_risks(5, n_causes=0), "n_causes"),
         (lambda: competing_risks(5, baseline_params=[1, 1, 1]), "number of causes is 2"),
         (lambda: competing_risks(5, cause_frailty=CorrelatedGamma([1] * 3, 0)), "3 causes, not"),

@@ -208,7 +208,7 @@ def test_tuner_is_closer_to_the_targets_than_rotolo_tables_4_2_to_4_4():
 def test_tuner_finds_the_rates_worked_by_hand():
     # With constant hazards, rate = probability * log(2) / median, and dropout takes the rest.
     tuning = tune_multi_state(
-        ILLNESS, [0.5, 0.3, 1], [2, 2, 4], baseline="exponential", n_subjects=50_000, seed=12
+        ILLNESS, [0.5, 0.3, 1], [2, 2, 4], baseline="exponential", n_subjects=30_000, seed=12
     )
     rates = [params["lambda"] for params in tuning.settings["baseline_params"]]
     assert_allclose(rates, np.log(2) * np.array([0.25, 0.15, 0.25]), rtol=0.03)

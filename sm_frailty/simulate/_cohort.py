@@ -9,6 +9,7 @@ the forward clock that no exit came earlier, only changes the shape and the rate
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,9 +51,22 @@ class Block:
 
     def first_exit(self, hazards: Sequence[Hazard]) -> tuple[Array, Array, Array]:
         """Give the time to the first exit, which one it is, and its cumulative hazard then."""
-        passed, rise = np.zeros(self.risk.shape), self._noise
         if self.origin.any():
-            passed = np.array([hazard.cumulative(self.origin) for hazard in hazards])
+            levels, reached = self._levels(np.array([h.cumulative(self.origin) for h in hazards]))
+        else:
+            levels, reached = self._levels_from_zero
+        times = np.array([h.inverse(level) for h, level in zip(hazards, levels, strict=True)])
+        first = times.argmin(axis=0), np.arange(times.shape[1])
+        return np.maximum(times[first] - self.origin, 0), first[0], reached[first]
+
+    @cached_property
+    def _levels_from_zero(self) -> tuple[Array, Array]:
+        # These do not depend on the baselines, so a search needs them only once.
+        return self._levels(np.zeros(self.risk.shape))
+
+    def _levels(self, passed: Array) -> tuple[Array, Array]:
+        """Give the baseline's and the subject's cumulative hazard at each latent time."""
+        rise = self._noise
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             spent = self.risk * passed
             if self.dependence:
@@ -66,9 +80,7 @@ class Block:
         # A cumulative hazard that has overflowed by the time of entry means leaving at once.
         levels[~np.isfinite(passed) & (self.risk > 0)] = 0
         levels[self.risk == 0] = np.inf
-        times = np.array([h.inverse(level) for h, level in zip(hazards, levels, strict=True)])
-        first = times.argmin(axis=0), np.arange(times.shape[1])
-        return np.maximum(times[first] - self.origin, 0), first[0], (spent + rise)[first]
+        return levels, spent + rise
 
 
 class Cohort:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import baselines
+from .._messages import show
 from .._typing import Array
 from ..baselines.base import Baseline, Params
 from .correlated import CorrelatedGamma, CorrelatedLogNormal
@@ -56,12 +57,12 @@ class Outcomes:
 
     def hazards(self, baseline: Any, baseline_params: Any) -> list[Hazard]:
         """Pair the forms with their parameters, and check them."""
-        hazards = []
+        hazards: list[Hazard] = []
         pairs = zip(
             self.forms(baseline), self.each(baseline_params, "baseline_params"), strict=True
         )
         for number, (form, params) in enumerate(pairs, 1):
-            hazards.append(Hazard(form, [float(params)] if isinstance(params, Real) else params))
+            hazards.append(Hazard(form, params if hasattr(params, "__len__") else [params]))
             try:
                 form._working(hazards[-1].params)
             except (TypeError, ValueError) as error:
@@ -70,7 +71,7 @@ class Outcomes:
 
     def frailties(self, shared: Any, own: Any, clusters: int, rng: np.random.Generator) -> Array:
         """Draw, for each cluster, the product of its shared frailty and each outcome's own."""
-        name, outer = f"{self.noun}_frailty", draw(shared, clusters, rng, "frailty")
+        name, outer = f"{self.noun}_frailty", draw(shared, clusters, rng, "frailty").astype(float)
         if isinstance(own, CorrelatedGamma | CorrelatedLogNormal):
             own = own.rvs(clusters, rng)
         elif callable(own) and not hasattr(own, "rvs"):
@@ -87,12 +88,18 @@ class Outcomes:
         else:
             inner = np.array([draw(w, clusters, rng, name) for w in self.each(own, name)], float)
         if not all(np.all(np.isfinite(part) & (part >= 0)) for part in (outer, inner)):
-            raise ValueError("The frailties must be finite and not negative.")
+            raise ValueError("The frailties must be finite and not negative. For none, give 1.")
         return outer * inner
 
     def risks(self, frailty: Array, coefficients: Mapping[str, Any], exog: pd.DataFrame) -> Array:
         """Multiply each subject's frailties by exp(x'beta)."""
         rows = [self.each(b, f"coefficients[{name!r}]") for name, b in coefficients.items()]
+        for name, row in zip(coefficients, rows, strict=True):
+            if not all(isinstance(b, Real) for b in row):
+                raise ValueError(
+                    f"coefficients[{name!r}] must be a number, or a list with one for each "
+                    f"{self.noun}; not {show(coefficients[name])}."
+                )
         beta = np.array(rows, dtype=float).reshape(len(rows), self.count)
         with np.errstate(over="ignore", invalid="ignore"):
             risk = frailty * np.exp(beta.T @ exog[list(coefficients)].to_numpy(float).T)
