@@ -6,6 +6,7 @@ from . import baselines, datasets, exceptions, frailties, multistate, simulate
 from ._version import __version__
 from .comparison import compare, lr_test
 from .models.frailty import CoxFrailty, ParametricFrailty
+from .models.mixed import MixedCox
 from .nonparametric import kaplan_meier, logrank_test, nelson_aalen
 from .results import FrailtyResults
 from .results.tables import summary_col
@@ -13,11 +14,13 @@ from .selection import select_model
 from .splitting import split_follow_up
 
 cox_frailty = CoxFrailty.from_formula
+mixed_cox = MixedCox.from_formula
 parametric_frailty = ParametricFrailty.from_formula
 
 __all__ = [
     "CoxFrailty",
     "FrailtyResults",
+    "MixedCox",
     "ParametricFrailty",
     "__version__",
     "baselines",
@@ -30,6 +33,7 @@ __all__ = [
     "load",
     "logrank_test",
     "lr_test",
+    "mixed_cox",
     "multistate",
     "nelson_aalen",
     "parametric_frailty",

@@ -58,3 +58,27 @@ def sum_by(groups: Array, values: Array, size: int) -> Array:
 def sparse_from(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
     """Build a sparse matrix from its entries."""
     return sparse.csr_array((values, (rows, columns)), shape=shape)
+
+
+def gauss_rule(points: Array, masses: Array, order: int) -> tuple[Array, Array]:
+    """Give Gauss's quadrature rule for a discrete distribution, by Lanczos's recurrence."""
+    basis = np.zeros((order, len(points)))
+    vector = np.sqrt(masses)
+    for row in basis:
+        for _ in range(2):
+            vector = vector - (basis @ vector) @ basis
+        row[:] = vector / np.linalg.norm(vector)
+        vector = points * row
+    nodes, axes = np.linalg.eigh(basis * points @ basis.T)
+    return nodes, axes[0] ** 2
+
+
+def weighted_quantiles(values: Array, weights: Array, levels: Any) -> Array:
+    """Give quantiles of each row of values, with a row of the result for each level."""
+    out = np.empty((len(levels), len(values)))
+    for i, (row, mass) in enumerate(
+        zip(values, np.broadcast_to(weights, values.shape), strict=True)
+    ):
+        order = np.argsort(row)
+        out[:, i] = np.interp(levels, np.cumsum(mass[order]) - mass[order] / 2, row[order])
+    return out

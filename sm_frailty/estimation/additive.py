@@ -23,9 +23,8 @@ from .._numerics import ragged_range, stretch_left, sum_by
 from .._typing import Array, Smooth
 from ..exceptions import UnsupportedError
 from ..frailties.gamma import log_gamma_density
-from .integral import Integral, Mixture
+from .cells import Cells, CellStructure
 from .parameters import Layout, Parameter
-from .structure import Structure
 
 # The nodes are (_SCALE softplus(u))^2: even in the root, where every gamma density has one width.
 _SCALE, _STEP = 2.6, 0.14
@@ -41,27 +40,13 @@ def moment_table(most: int, q: float) -> Array:
 
 
 def _log_shifted_moment(d: Array, log_x: Smooth, q: Smooth) -> Smooth:
-    if value_of(q) == 1:
+    if value_of(q) >= 1:
         return d * log_x
     out, counts = np.zeros((6, len(d))), d.astype(np.intp)
     table = moment_table(counts.max(initial=0), value_of(q))
     _kernels.shifted_gamma_log_moments(counts, value_of(log_x), value_of(q), table, out)
     pairs = {(0, 0): out[3], (0, 1): out[4], (1, 1): out[5]}
     return chain(Jet(out[0], {0: out[1], 1: out[2]}, pairs), [log_x, q])
-
-
-def log_cell(d: Array, s: Smooth, log_common: Smooth, nu0: Smooth, q: Smooth) -> Smooth:
-    """Give log E[W^d exp(-sW)] given log Z0."""
-    if value_of(q) == 0:
-        return -s
-    scale = 1 / (1 - q + nu0 * q)
-    log_rate = np.log1p(q * scale * s)
-    own = (1 - q) / exp_remainder(log_rate, 1)
-    return (
-        d * (np.log(scale) - log_rate)
-        - scale * s * (q * np.exp(log_common) + own)
-        + _log_shifted_moment(d, np.log(q) + log_common + log_rate, q)
-    )
 
 
 def variances_of(values: Sequence[Smooth] | Array) -> list[Smooth]:
@@ -78,17 +63,21 @@ def _lone_outcome(values: Sequence[float]) -> list[bool]:
     return [sum(q > 0 for q in values[1:]) < 2] + [False] * len(values[1:])
 
 
-class Additive(Structure):
-    """``kind`` is the outcome of each cell. Two outcomes report rho, and more report nu0."""
+class Additive(CellStructure):
+    """Each outcome is a kind of cell. Two outcomes report rho, and more report nu0."""
 
     starts_needed = 2
 
-    def __init__(self, cell: Array, cell_cluster: Array, kind: Array, suffixes: list[str]) -> None:
-        self.cell, self.cell_cluster, self.kind = cell, cell_cluster, kind
-        self.outcomes = count = len(suffixes)
+    def __init__(self, cells: Cells) -> None:
+        super().__init__(cells)
+        self.outcomes = count = len(cells.suffixes)
         self.parameters = [Parameter("nu0", VARIANCE)]
-        self.parameters += [Parameter("theta" + suffix, UNIT) for suffix in suffixes]
+        self.parameters += [Parameter("theta" + suffix, UNIT) for suffix in cells.suffixes]
         self.starts = [(nu0, *[q] * count) for nu0, q in ((0, 0.2), (2.0, 0.3), (8.0, 0.6))]
+
+    def over(self, cells: Cells) -> Additive:
+        """Give the same structure for other cells."""
+        return Additive(cells)
 
     @property
     def layout(self) -> Layout:
@@ -126,7 +115,7 @@ class Additive(Structure):
 
     def reported_flags(self, values: Array, edge: Array, drifting: Array) -> tuple[Array, Array]:
         """Put the link on its edge at independence and at the largest attainable value."""
-        linked = edge[0] or np.any(values[1:] == 1)
+        linked = edge[0] or np.any(values[1:] >= 1)
         return np.r_[values[1:] == 0, linked], np.r_[drifting[1:], drifting[0]]
 
     def testable(self) -> list[tuple[int, int]]:
@@ -182,41 +171,40 @@ class Additive(Structure):
                 f'{events[events % 1 > 0][0]:g}. Use whole-number weights, or dist="lognormal".'
             )
 
-    def integrate(self, events: Array, exposure: Array, values: Array) -> Integral:
-        """Integrate the common part by the trapezoid rule."""
-        return self.mixture(events, exposure, values)[0].integral(len(events), len(values))
+    def rates(self, exposure: Array, values: Array) -> tuple[Array, Array]:
+        """Give the rate of each cell's own part, and of each common part, after the exposure."""
+        tilt = np.array(variances_of(values))[self.cells.kind] * exposure
+        return 1 + tilt, 1 + sum_by(self.cell_cluster, tilt, self.clusters)
 
-    def mixture(self, events: Array, exposure: Array, values: Array) -> tuple[Mixture, Array]:
-        """Lay out the quadrature, and give log Z0 at its nodes."""
-        values = np.r_[values[0], np.minimum(values[1:], 1)]
-        nu0, *shares = variables(values, 1)
-        rate = 1 + sum_by(
-            self.cell_cluster, np.array(variances_of(values))[self.kind] * exposure, self.clusters
-        )
-        if 0 < values[0] < 1e14 and np.isfinite(rate).all():
-            sizes, log_y, widths = _grid(values[0], sum_by(self.cell_cluster, events, len(rate)))
-            w = log_y - np.repeat(np.log(rate * values[0]), sizes)
-            log_weights = log_gamma_density(w, 1 / nu0) + np.log(widths)
-            log_common = np.log(nu0) + w
+    def nodes(self, events: Array, exposure: Array, values: Array) -> tuple[Array, Array, Jet]:
+        """Give each cluster's number of nodes, and log(Z0 / nu0) and the log weight at each."""
+        nu0, rate = values[0], self.rates(exposure, values)[1]
+        if 0 < nu0 < 1e14 and np.isfinite(rate).all():
+            sizes, log_y, widths = _grid(nu0, sum_by(self.cell_cluster, events, len(rate)))
+            w = log_y - np.repeat(np.log(rate * nu0), sizes)
+            log_weights = log_gamma_density(w, 1 / variables([nu0], 1)[0]) + np.log(widths)
         else:
-            sizes = np.ones(len(rate), dtype=np.intp)
-            log_weights = Jet(np.full(len(rate), np.nan if values[0] else 0.0), {}, {})
-            log_common = Jet(np.full(len(rate), -1e4), {}, {})
+            sizes, w = np.ones(len(rate), dtype=np.intp), np.full(len(rate), -1e4)
+            log_weights = Jet(np.full(len(rate), np.nan if nu0 else 0.0), {}, {})
         # On a face of the box the formulas lose their derivative across it.
         for i, value in enumerate(values):
-            if value == 0 or (i and value == 1):
+            if value == 0 or (i and value >= 1):
                 log_weights.first[1 + i] = np.nan
+        return sizes, w, log_weights
 
-        order = np.argsort(self.kind, kind="stable")
-        owner = self.cell_cluster[order]
-        place, node = ragged_range((np.cumsum(sizes) - sizes)[owner], sizes[owner])
-        cell, parts = order[place], []
-        for kind, q in enumerate(shares):
-            own = self.kind[cell] == kind
-            (s,) = variables([exposure[cell[own]]])
-            parts.append(log_cell(events[cell[own]], s, log_common[node[own]], nu0, q))
-        cluster = np.repeat(np.arange(len(sizes)), sizes)
-        return Mixture(cluster, log_weights, node, cell, Jet.join(parts)), log_common.value
+    def _given(self, kind: int, d: Array, s: Smooth, w: Array, values: Sequence[Smooth]) -> Smooth:
+        nu0, q = values[0], values[1 + kind]
+        if value_of(q) == 0:
+            return 0 * s * s - s
+        log_common = np.log(nu0) + w if value_of(nu0) else w
+        scale = 1 / (1 - q + nu0 * q)
+        log_rate = np.log1p(q * scale * s)
+        own = (1 - q) / exp_remainder(log_rate, 1)
+        return (
+            d * (np.log(scale) - log_rate)
+            - scale * s * (q * np.exp(log_common) + own)
+            + _log_shifted_moment(d, np.log(q) + log_common + log_rate, q)
+        )
 
 
 def _grid(shape: float, events: Array) -> tuple[Array, Array, Array]:

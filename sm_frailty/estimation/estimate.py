@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Estimate:
     follow_up: Array
     jump_times: JumpTimes | None = None
     log_jumps: Array = field(default_factory=lambda: np.empty(0))
-    cells: dict[str, Array] = field(default_factory=dict)
+    cells: dict[str, Any] = field(default_factory=dict)
     smoothing: float | None = None
     method: str = "ml"
 

@@ -61,7 +61,7 @@ class MarginalLikelihood(ABC):
         left_truncated: bool,
     ) -> None:
         self.data, self.structure, self.coordinates = data, structure, coordinates
-        self.has_frailty = bool(structure.parameters)
+        self.has_frailty = structure.is_random
         self.left_truncated = left_truncated and self.has_frailty
         self.cluster = structure.cell_cluster[structure.cell]
         self.event_weights = data.weights * data.event
@@ -132,6 +132,8 @@ class MarginalLikelihood(ABC):
         """Keep what the posterior of each frailty depends on."""
         cells = len(self.events)
         histories = {"events": self.events, "exposure": exposure[:cells]}
+        if not isinstance(self.structure, Shared):
+            histories["cluster"] = self.structure.cell_cluster
         if self.intervals is not None:
             owner, power = self.intervals.owner, self.intervals.power
             across = exposure[cells : cells + len(owner)]

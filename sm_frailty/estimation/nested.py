@@ -5,19 +5,18 @@ Given V the cells are independent, with closed forms, so one integral over log V
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from .._jet import Jet, as_jet, chain, variables
+from .._jet import Jet, as_jet, variables
 from .._numerics import bisect, ragged_range, stretch_left, sum_by
-from .._typing import Array
+from .._typing import Array, Smooth
 from ..exceptions import LimitError
 from ..frailties import Frailty
-from .integral import Integral, Mixture
+from .cells import Cells, CellStructure, Independent
 from .parameters import parameters_of
-from .structure import Independent, Structure
 
 MOST_CELLS = 500_000
 _NEGLIGIBLE = 32
@@ -26,63 +25,61 @@ _MOST_NODES = 1500
 _FLOOR = -250
 
 
-class Nested(Structure):
+class Nested(CellStructure):
     """The outer frailty's variance comes first, then the parameters of the inner one."""
 
-    def __init__(self, outer: Frailty, suffix: str, inner: Independent) -> None:
-        if len(inner.cell_cluster) > MOST_CELLS:
-            raise LimitError(
-                f"A nested frailty takes at most {MOST_CELLS:,} inner groups, not "
-                f"{len(inner.cell_cluster):,}. Use MixedCox with (1 | a/b)."
-            )
-        self.outer, self.inner = outer, inner
-        self.cell, self.cell_cluster = inner.cell, inner.cell_cluster
-        self.parameters = parameters_of(outer, 0, suffix) + inner.parameters_from(1)
-        self.starts = [(0.25, *rest) for rest in inner.starts] + [(2.0, *inner.starts[0])]
+    def __init__(self, outer: Frailty, suffix: str, inner: Frailty, cells: Cells) -> None:
+        super().__init__(cells)
+        self.outer, self.suffix, self.inner = outer, suffix, Independent(inner, cells)
+        self.parameters = parameters_of(outer, 0, suffix) + self.inner.parameters_from(1)
+        self.starts = [(0.25, *rest) for rest in self.inner.starts] + [(2.0, *self.inner.starts[0])]
+
+    def over(self, cells: Cells) -> Nested:
+        """Give the same structure for other cells."""
+        return Nested(self.outer, self.suffix, self.inner.family, cells)
 
     def check_events(self, events: Array) -> None:
-        """Refuse event counts that the inner family cannot take."""
+        """Refuse too many cells, and event counts that the inner family cannot take."""
+        if len(events) > MOST_CELLS:
+            raise LimitError(
+                f"A nested frailty takes at most {MOST_CELLS:,} inner groups, not "
+                f"{len(events):,}. Use MixedCox with (1 | a/b)."
+            )
         self.inner.check_events(events)
 
-    def integrate(self, events: Array, exposure: Array, values: Array) -> Integral:
-        """Integrate the outer frailty by the trapezoid rule."""
-        return self.mixture(events, exposure, values)[0].integral(len(events), len(values))
+    def _given(self, kind: int, d: Array, s: Smooth, w: Array, values: Sequence[Smooth]) -> Smooth:
+        floored = np.maximum(w, _FLOOR)
+        return self.inner._given(kind, d, s * np.exp(floored), w, values[1:]) + d * floored
 
-    def mixture(self, events: Array, exposure: Array, values: Array) -> tuple[Mixture, Array]:
-        """Lay out the quadrature, and give log V at its nodes."""
-        if values[0] > 0 and np.isfinite(exposure).all():
-            sizes, w, widths = self._nodes(events, exposure, values)
-            density = self.outer._log_density_of_log(w, *variables(values[:1], 1))
-            log_weights = as_jet(density + np.log(widths))
-        else:
+    def nodes(self, events: Array, exposure: Array, values: Array) -> tuple[Array, Array, Jet]:
+        """Give each cluster's number of nodes, and log V and the log weight at each node."""
+        if not (values[0] > 0 and np.isfinite(exposure).all()):
+            sizes, w, _ = self.inner.nodes(events, exposure, values)
             # Without a density there is no derivative in the variance.
-            sizes, w = np.ones(self.clusters, dtype=np.intp), np.zeros(self.clusters)
-            log_weights = Jet(w, {1: np.nan}, {})
-        owner = self.cell_cluster
-        cell, node = ragged_range((np.cumsum(sizes) - sizes)[owner], sizes[owner])
-        floored = np.maximum(w, _FLOOR)[node]
-        factor = np.exp(floored)
-        scaled = Jet(exposure[cell] * factor, {0: factor}, {})
-        moments = self.inner.moments(events[cell], scaled.value, values[1:], cell)
-        terms = chain(moments, [scaled, *variables(values[1:], 2)]) + events[cell] * floored
-        return Mixture(np.repeat(np.arange(len(sizes)), sizes), log_weights, node, cell, terms), w
+            return sizes, w, Jet(w, {1: np.nan}, {})
+        sizes, w, widths = self._grid(events, exposure, values)
+        density = self.outer._log_density_of_log(w, *variables(values[:1], 1))
+        return sizes, w, as_jet(density + np.log(widths))
 
-    def _log_integrand(self, events: Array, exposure: Array, values: Array) -> Callable[..., Jet]:
-        def at(w: Array) -> Jet:
-            floored = np.maximum(w, _FLOOR)
-            s = exposure * np.exp(floored)[self.cell_cluster]
-            jet = self.inner.moments(events, s, values[1:])
-            slope = s * jet.first[0]
-            parts = [jet.value, slope, slope + s * s * jet.second[0, 0], events]
-            value, slope, curve, total = sum_by(self.cell_cluster, np.array(parts), len(w))
-            data = Jet(value + total * floored, {0: slope + total}, {(0, 0): curve})
-            return data + self.outer._log_density_of_log(*variables([w]), values[0])
+    def _sharpest_curvature(self, events: Array, values: Array) -> Array:
+        """Bound the data's curvature in log V, which a skewed inner density has off its mode."""
+        owns = [self.inner.values_of(kind, values[1:]) for kind in range(len(self.cells.suffixes))]
+        widths = np.array([self.inner.family._sharpest_feature(*own)[1] for own in owns])
+        by_cell = events / (1 + events * widths[self.cells.kind] ** 2)
+        return sum_by(self.cell_cluster, by_cell, self.clusters)
 
-        return at
+    def _grid(self, events: Array, exposure: Array, values: Array) -> tuple[Array, Array, Array]:
+        """Centre the nodes at each mode, and carry them out until the integrand is negligible."""
+        cell, cluster = np.arange(len(events)), self.cell_cluster
 
-    def _nodes(self, events: Array, exposure: Array, values: Array) -> tuple[Array, Array, Array]:
-        """Give each cluster's number of nodes, and their places and widths in log V."""
-        integrand = self._log_integrand(events, exposure, values)
+        def integrand(w: Array) -> Jet:
+            jet = self.given(cell, events, exposure, w[cluster], list(values))
+            slope = exposure * jet.first[0]
+            parts = [jet.value, slope + events, slope + exposure**2 * jet.second[0, 0]]
+            value, slope, curve = sum_by(cluster, np.array(parts), len(w))
+            data = Jet(value, {0: slope}, {(0, 0): curve})
+            return data + self.outer._log_density_of_log(variables([w])[0], values[0])
+
         mode = np.zeros(self.clusters)
         low, high = mode - np.inf, mode + np.inf
         for _ in range(200):
@@ -93,7 +90,9 @@ class Nested(Structure):
             low, high = np.where(slope >= 0, mode, low), np.where(slope <= 0, mode, high)
             newton = mode + np.clip(slope / curvature, -2, 2)
             mode = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-        step = 1 / np.sqrt(10 + 1.7 * curvature)
+        step = 1 / np.sqrt(
+            10 + 1.7 * np.maximum(curvature, self._sharpest_curvature(events, values))
+        )
         # Left of here the integrand is a plain power of V, and the nodes can thin out.
         rate = sum_by(self.cell_cluster, exposure, len(mode)) * (1 + np.max(values[1:], initial=0))
         knee = np.minimum(mode, -np.log1p(rate)) - 4
@@ -110,6 +109,6 @@ class Nested(Structure):
 
         left = reach(-1)
         sizes = left + reach(1) + 1
-        cluster, place = ragged_range(-left, sizes)
-        w, widths = stretch_left(centre[cluster] + step[cluster] * place, knee[cluster])
-        return sizes, w, widths * step[cluster]
+        owner, place = ragged_range(-left, sizes)
+        w, widths = stretch_left(centre[owner] + step[owner] * place, knee[owner])
+        return sizes, w, widths * step[owner]

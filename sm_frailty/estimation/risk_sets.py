@@ -93,7 +93,8 @@ class Coverage:
         self.each = np.arange(len(end), dtype=np.int32)
         self.first, self.last = times.edges[begin], times.edges[end - partly]
         tie = np.where(partly, (np.cumsum(tied) - 1)[end - 1], -1).astype(np.int32)
-        self._layout = (self.first, self.last, tie, times.edges[:-1][tied], times.sizes[tied])
+        self.ties = tie, times.edges[:-1][tied], times.sizes[tied]
+        self._layout = (self.first, self.last, *self.ties)
         self._scratch = np.empty((self.jumps + 1, 2)), np.empty(tied.sum())
 
     def over_spans(

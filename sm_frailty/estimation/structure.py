@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._domains import Domain
-from .._jet import Jet, chain, variables
+from .._jet import Jet
 from .._typing import Array, Smooth
 from ..frailties import Frailty, NoFrailty
 from .integral import Integral
@@ -40,6 +40,11 @@ class Structure(ABC):
     def clusters(self) -> int:
         """The number of clusters."""
         return int(self.cell_cluster.max()) + 1
+
+    @property
+    def is_random(self) -> bool:
+        """Whether there is a frailty at all."""
+        return bool(self.parameters)
 
     @property
     def layout(self) -> Layout:
@@ -120,43 +125,3 @@ class Shared(Structure):
         """Take the derivatives of the Laplace transform."""
         jet = cell_moments(self.family, events, exposure, values)
         return Integral.of_cells(jet, self.cell_cluster, len(events), len(values))
-
-
-class Independent(Structure):
-    """One frailty for each cell, with one set of parameters for each ``kind`` of cell."""
-
-    def __init__(
-        self, family: Frailty, cell: Array, cell_cluster: Array, kind: Array, suffixes: list[str]
-    ) -> None:
-        self.family, self.cell, self.cell_cluster = family, cell, cell_cluster
-        self.kind, self.suffixes = kind, suffixes
-        self.parameters = self.parameters_from(0)
-        self.starts = [start * len(suffixes) for start in family.starts]
-
-    def parameters_from(self, first: int) -> list[Parameter]:
-        """List the parameters, when they begin at this position among all."""
-        width = len(self.family.domains)
-        return [
-            parameter
-            for i, suffix in enumerate(self.suffixes)
-            for parameter in parameters_of(self.family, first + i * width, suffix)
-        ]
-
-    def check_events(self, events: Array) -> None:
-        """Refuse event counts that the family cannot take."""
-        self.family._check_events(events)
-
-    def moments(self, d: Array, s: Array, values: Array, cell: Array | None = None) -> Jet:
-        """Give log M for some histories of some cells; by default one history to a cell."""
-        if len(self.suffixes) == 1:
-            return cell_moments(self.family, d, s, values)
-        kind, parts = self.kind if cell is None else self.kind[cell], []
-        for i, own in enumerate(np.reshape(values, (len(self.suffixes), -1))):
-            jet = cell_moments(self.family, d[kind == i], s[kind == i], own)
-            parts.append(chain(jet, [*variables([0.0]), *variables(own, 1 + i * len(own))]))
-        return Jet.join(parts)[np.argsort(np.argsort(kind, kind="stable"))]
-
-    def integrate(self, events: Array, exposure: Array, values: Array) -> Integral:
-        """Take the derivatives of each cell's Laplace transform."""
-        jet = self.moments(events, exposure, values)
-        return Integral.of_cells(jet, self.cell_cluster, self.clusters, len(values))

@@ -32,12 +32,17 @@ def exog_frame(exog: Any) -> pd.DataFrame:
 
 
 def as_formula(
-    endog: Any, exog: Any, vectors: Mapping[str, Any], terms: Mapping[str, str]
+    endog: Any,
+    exog: Any,
+    vectors: Mapping[str, Any],
+    terms: Mapping[str, str],
+    named: Mapping[str, Any] | None = None,
 ) -> tuple[str, pd.DataFrame]:
     """Write a model as a formula and a table.
 
     ``vectors`` has optional columns by argument name. ``terms`` has the formula term that each
     makes, as a template on the column's name; those without one belong to the response.
+    ``named`` has further columns that the terms call by their own names.
     """
     covariates = pd.DataFrame() if exog is None else exog_frame(exog)
     indexed = [
@@ -53,6 +58,10 @@ def as_formula(
         table[name] = scope.aligned(
             column if any(x is exog for x in indexed) else column.array, name
         )
+    for name, values in (named or {}).items():
+        column = scope.aligned(values, name)
+        if not table.setdefault(name, column).equals(column):
+            raise DataError(f"Two different columns are called {name!r}. Rename one.")
     for argument, values in {"time": endog, **vectors}.items():
         if values is not None:
             name = argument

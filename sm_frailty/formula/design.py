@@ -75,6 +75,11 @@ class Design:
         return matrix.names_of(self.blocks)
 
     @property
+    def group_names(self) -> list[str]:
+        """The name of each grouping."""
+        return [":".join(map(matrix.display, term)) for term in self.parsed.groupings]
+
+    @property
     def column_terms(self) -> list[Term]:
         """The term that each column comes from."""
         return [tuple(block.term) for block in self.blocks for _ in block.names]

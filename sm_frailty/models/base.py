@@ -146,12 +146,17 @@ class SurvivalModel(LikelihoodModel):
     def _checked_options(self, options: dict[str, Any]) -> dict[str, Any]:
         return options
 
+    def _settled_options(self, prepared: Prepared, options: dict[str, Any]) -> dict[str, Any]:
+        """Give the options as they are kept, once the data have been read."""
+        return options
+
     def _reading(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Give further arguments for reading the data."""
         return {}
 
     def _assemble(self, prepared: Prepared, options: dict[str, Any]) -> None:
         """Check that the parts go together, and describe the whole."""
+        options = self._settled_options(prepared, options)
         design, families = prepared.design, self._families(prepared, options)
         data, fe_names, fe_terms = self._arranged(prepared, options, families)
         checks.check_data(data, design, fe_names)
@@ -175,7 +180,7 @@ class SurvivalModel(LikelihoodModel):
             design=design,
             options=options,
             families=families,
-            components=self._components(fitter, families),
+            components=self._components(fitter, design, options, families),
             fe_names=fe_names,
             fe_terms=fe_terms,
             baseline_names=baseline_names,
@@ -291,7 +296,13 @@ class SurvivalModel(LikelihoodModel):
         if (found := fitter.risk_set_variation()) is not None:
             checks.check_rank(*found, names, " among those at risk at each event time")
 
-    def _components(self, fitter: Fitter, families: list[frailties.Frailty]) -> list[Component]:
+    def _components(
+        self,
+        fitter: Fitter,
+        design: Design,
+        options: Mapping[str, Any],
+        families: list[frailties.Frailty],
+    ) -> list[Component]:
         components, position = [], 0
         for place, family in enumerate(families):
             free = [name for name, value in family.params.items() if value is None]

@@ -57,17 +57,28 @@ def check_rank(gram: Array, reference: Array, names: Sequence[str], where: str) 
         )
 
 
+def check_contains(units: Grouping, clusters: Grouping) -> None:
+    """Refuse units of a sandwich that cut across the frailty's clusters."""
+    if (label := clusters.varying_group(units.codes)) is not None:
+        raise UnsupportedError(
+            f"cluster({units.name}) splits the frailty cluster {show(label)} of {clusters.name}. "
+            "Use the frailty's own grouping in cluster(), or one that contains it."
+        )
+
+
+def check_not_absorbed(data: SurvivalData, groups: Grouping) -> None:
+    """Refuse a frailty whose every cluster has baselines of its own."""
+    if data.strata.varying_group(groups.codes) is None:
+        raise DataError(
+            f"Each stratum of {data.strata.name} lies within one cluster of {groups.name}, so its "
+            "baseline absorbs the frailty. Keep either strata() or the frailty."
+        )
+
+
 def check_independent_units(data: SurvivalData, clusters: Grouping) -> None:
     """Refuse sandwich clusters or sampling weights that cut across the frailty's clusters."""
-    if (
-        data.cluster is not None
-        and (label := clusters.varying_group(data.cluster.codes)) is not None
-    ):
-        raise UnsupportedError(
-            f"cluster({data.cluster.name}) splits the frailty cluster {show(label)} of"
-            f" {clusters.name}. Use the frailty's own grouping in cluster(), or one that"
-            " contains it."
-        )
+    if data.cluster is not None:
+        check_contains(data.cluster, clusters)
     if (
         data.weight_type == "sampling"
         and (label := clusters.varying_group(data.weights)) is not None

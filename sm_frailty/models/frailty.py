@@ -3,45 +3,51 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, ClassVar
+
+import numpy as np
 
 from .. import baselines
 from .._data import SurvivalData
 from .._messages import choose
+from .._typing import Array
+from ..estimation.cells import Cells
 from ..estimation.coordinates import Coordinates
 from ..estimation.estimate import Estimate, Fitter
 from ..estimation.exact_ties import ExactTiesLikelihood
+from ..estimation.laplace.effects import Effects, EffectTerm
 from ..estimation.marginal_fitter import MarginalFitter
+from ..estimation.nested import Nested
 from ..estimation.risk_sets import JumpTimes
 from ..estimation.structure import Shared, Structure
 from ..exceptions import UnsupportedError
 from ..formula.design import Design
 from ..formula.prepare import Prepared
-from ..frailties import Frailty
+from ..frailties import Frailty, Gamma
+from ..results.cell_laws import NestedLaws
 from ..results.laws import Laws, SharedLaws
 from ..results.quantities import Quantity
-from . import checks, marginal
+from . import checks, marginal, random_effects
 from .base import SurvivalModel
 
-_ARRAYS = """endog : array_like
-        The time of the event or of censoring.
-    exog : array_like, optional
-        The covariates, without a constant.
-    status : array_like, optional
-        0/1, 1/2 or boolean. By default every row ends in an event.
-    entry : array_like, optional
-        The time at which each row comes under risk.
-    strata, offset, cluster : array_like, optional
-        As the formula terms of those names.
-    groups : array_like, optional
-        The cluster of each row. Without it there is no frailty.
-    frailty : str or Frailty, optional
-        The family, gamma by default. One with parameters set holds them fixed.
-    weights, weight_type, missing
-        As in ``from_formula``.
-    left_truncated : bool
-        Also condition the frailty on each cluster's survival to entry."""
+
+def _is_crossed(design: Design) -> bool:
+    """Say whether the frailties have no exact likelihood."""
+    return len(design.parsed.frailties) > 1 or len(design.parsed.groupings) > 2
+
+
+def _nested(design: Design, families: list[Frailty], cell: Array, cluster: Array) -> Nested:
+    outer, inner = (f"[{name}]" for name in design.group_names)
+    return Nested(families[0], outer, families[1], Cells(cell, cluster, 0 * cluster, [inner]))
+
+
+def _gamma_effects(design: Design, levels: list[int], families: list[Frailty]) -> Effects:
+    terms = []
+    for place, (name, family) in enumerate(zip(design.group_names, families, strict=True)):
+        parameter, fixed = next(iter(family.params.items()))
+        names = [f"{parameter}[{name}]"]
+        terms.append(EffectTerm(place, levels[place], None, names, gamma=True, fixed=fixed))
+    return Effects(terms)
 
 
 class _OneEventModel(SurvivalModel):
@@ -67,16 +73,37 @@ class _OneEventModel(SurvivalModel):
         families: list[Frailty],
     ) -> list[str]:
         marginal.check_left_truncation(data, options)
-        if len(families) > 1:
-            raise UnsupportedError("A model takes one frailty term.")
-        if families and families[0].domains:
+        design = prepared.design
+        if _is_crossed(design):
+            self._check_crossed(data, options, families)
+        elif families and families[0].domains:
             checks.check_independent_units(data, data.groups[0])
+        if len(families) > 1:
+            if data.upper is not None:
+                raise UnsupportedError("Interval-censored times take one shared frailty(g).")
+            if not _is_crossed(design):
+                marginal.check_nested(*families)
+            effects = _gamma_effects(design, [len(groups) for groups in data.groups], families)
+            random_effects.check_identified(data, effects)
         return marginal.check_frailties(data, families, options.get("baseline"))
 
-    def _structure(self, data: SurvivalData, families: list[Frailty]) -> Structure:
-        if not families or not families[0].domains:
-            return Shared.absent(len(data))
-        return Shared(families[0], data.groups[0].codes)
+    def _check_crossed(
+        self, data: SurvivalData, options: Mapping[str, Any], families: list[Frailty]
+    ) -> None:
+        subject = "Crossed frailties, and more than two levels,"
+        if options.get("baseline") is not None:
+            raise UnsupportedError(
+                f"{subject} need CoxFrailty. A parametric model takes frailty(g) or frailty(a/b)."
+            )
+        if not all(isinstance(family, Gamma) for family in families):
+            raise UnsupportedError(
+                f"{subject} must all be gamma. For lognormal ones use MixedCox: (1 | a) + (1 | b)."
+            )
+        if options["left_truncated"]:
+            raise UnsupportedError(
+                f"{subject} cannot be conditioned on entry. Use frailty(g) or frailty(a/b)."
+            )
+        random_effects.check_weights(data)
 
     def _make_fitter(
         self,
@@ -86,21 +113,46 @@ class _OneEventModel(SurvivalModel):
         families: list[Frailty],
         like: Estimate | None = None,
     ) -> Fitter:
-        structure = self._structure(data, families)
+        structure: Structure = Shared.absent(len(data))
+        if _is_crossed(design):
+            effects = _gamma_effects(design, [len(groups) for groups in data.groups], families)
+            return random_effects.laplace_fitter(data, effects, options)
+        if len(families) == 2:
+            outer, inner = data.groups
+            structure = _nested(design, families, inner.codes, outer.codes[inner.some_rows()])
+        elif families and families[0].domains:
+            structure = Shared(families[0], data.groups[0].codes)
         return MarginalFitter(marginal.marginal_likelihood(data, structure, options, like))
 
+    def _is_robust(self, cov_type: str | None) -> bool:
+        robust = super()._is_robust(cov_type)
+        if _is_crossed(self.spec.design):
+            return random_effects.is_robust(self._rows(), robust, cov_type is not None)
+        return robust
+
     def _laws(self, estimate: Estimate, exposures: Callable[[], Quantity]) -> Laws:
-        return SharedLaws(self.spec.families[0], estimate.frailty_values, estimate.cells, exposures)
+        design, families, values = self.spec.design, self.spec.families, estimate.frailty_values
+        if _is_crossed(design):
+            effects = _gamma_effects(design, list(map(len, design.group_labels)), families)
+            return random_effects.mode_laws(effects, estimate, exposures, self._rows)
+        if len(families) == 1:
+            return SharedLaws(families[0], values, estimate.cells, exposures)
+        owners = np.r_[estimate.cells["cluster"], np.arange(len(design.group_labels[0]) + 1)]
+        structure = _nested(design, families, np.empty(0, dtype=np.intp), owners)
+        return NestedLaws(structure, values, estimate.cells, exposures)
 
 
 class ParametricFrailty(_OneEventModel):
-    __doc__ = f"""Proportional hazards with a parametric baseline and a frailty.
+    """Proportional hazards with a parametric baseline and a frailty.
 
     ``from_formula`` takes ``baseline`` and ``left_truncated`` too.
 
     Parameters
     ----------
-    {_ARRAYS}
+    endog, exog, status, entry, strata, offset, groups, frailty, cluster
+        As in ``CoxFrailty``.
+    weights, weight_type, missing, left_truncated
+        Likewise.
     baseline : str or Baseline
         ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"lognormal"``, ``"loglogistic"``,
         ``"inverse_weibull"``, ``"log_skew_normal"``, ``"generalized_gamma"``,
@@ -150,14 +202,31 @@ class ParametricFrailty(_OneEventModel):
 
 
 class CoxFrailty(_OneEventModel):
-    __doc__ = f"""The Cox model with a frailty.
+    """The Cox model with a frailty.
 
     ``from_formula`` takes ``ties`` and ``left_truncated`` too.
 
     Parameters
     ----------
-    {_ARRAYS}
-    ties : {{"efron", "breslow", "exact", "discrete"}}
+    endog : array_like
+        The time of the event or of censoring.
+    exog : array_like, optional
+        The covariates, without a constant.
+    status : array_like, optional
+        0/1, 1/2 or boolean. By default every row ends in an event.
+    entry : array_like, optional
+        The time at which each row comes under risk.
+    strata, offset, cluster : array_like, optional
+        As the formula terms of those names.
+    groups : array_like, optional
+        The cluster of each row. Without it there is no frailty.
+    frailty : str or Frailty, optional
+        The family, gamma by default. One with parameters set holds them fixed.
+    weights, weight_type, missing
+        As in ``from_formula``.
+    left_truncated : bool
+        Also condition the frailty on each cluster's survival to entry.
+    ties : {"efron", "breslow", "exact", "discrete"}
         The last two need a model without a frailty. ``"exact"`` averages over the orderings of a
         tie; ``"discrete"`` is the conditional logistic likelihood, which R calls exact.
     """
@@ -191,9 +260,7 @@ class CoxFrailty(_OneEventModel):
     def _arranged(
         self, prepared: Prepared, options: Mapping[str, Any], families: list[Frailty]
     ) -> tuple[SurvivalData, list[str], list[str]]:
-        marginal.check_cox_data(prepared.data)
-        tied = replace(prepared, data=checks.with_near_times_tied(prepared.data))
-        return super()._arranged(tied, options, families)
+        return super()._arranged(marginal.for_cox(prepared), options, families)
 
     def _check(
         self,

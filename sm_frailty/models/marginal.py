@@ -16,9 +16,10 @@ from ..estimation.coordinates import Coordinates
 from ..estimation.cox import CoxLikelihood
 from ..estimation.estimate import Estimate
 from ..estimation.marginal import MarginalLikelihood
+from ..estimation.marginal_fitter import MarginalFitter
 from ..estimation.parametric import ParametricLikelihood, parametric_coordinates
 from ..estimation.risk_sets import JumpTimes
-from ..estimation.structure import Structure
+from ..estimation.structure import Shared, Structure
 from ..exceptions import (
     DataError,
     FormulaError,
@@ -92,12 +93,8 @@ def check_frailties(
     for groups, family in zip(data.groups, families, strict=True):
         if None not in list(family.params.values())[:1]:
             continue
-        absorbs_scale = baseline is None or baseline.has_multiplier
-        if absorbs_scale and data.strata.varying_group(groups.codes) is None:
-            raise DataError(
-                f"Each stratum of {data.strata.name} lies within one cluster of {groups.name}, so"
-                " its baseline absorbs the frailty. Keep either strata() or the frailty."
-            )
+        if baseline is None or baseline.has_multiplier:
+            checks.check_not_absorbed(data, groups)
         if not checks.all_singletons(data, groups):
             continue
         lead = f"Every cluster of {groups.name} has size one"
@@ -126,13 +123,14 @@ def check_frailties(
     return notes
 
 
-def check_cox_data(data: SurvivalData) -> None:
-    """Refuse interval-censored times."""
-    if data.upper is not None:
+def for_cox(prepared: Prepared) -> Prepared:
+    """Refuse interval-censored times, and tie those that differ only by rounding."""
+    if prepared.data.upper is not None:
         raise UnsupportedError(
             "A Cox baseline cannot take left- or interval-censored times. Use ParametricFrailty,"
             ' with baseline="spline" or "piecewise" for a free shape.'
         )
+    return replace(prepared, data=checks.with_near_times_tied(prepared.data))
 
 
 def check_parametric_data(
@@ -172,6 +170,25 @@ def check_parametric_data(
             f"{strata.name} has {len(strata):,} strata; a parametric model takes at most "
             f"{MOST_COLUMNS // 4}. Use CoxFrailty."
         )
+
+
+def check_nested(outer: Frailty, inner: Frailty) -> None:
+    """Refuse families that a nested frailty cannot take."""
+    if not isinstance(outer, frailties.Gamma | frailties.LogNormal) or not inner.domains:
+        raise UnsupportedError(
+            "A nested frailty takes gamma or lognormal at the outer level, and any frailty at the "
+            f"inner one, not {outer.label} and {inner.label}. Give one dist for each, as in "
+            'dist=["gamma", "positive_stable"].'
+        )
+    if any(getattr(family, "nodes", None) for family in (outer, inner)):
+        raise UnsupportedError(
+            "A nested frailty is integrated to full accuracy. Drop nodes=, or use MixedCox."
+        )
+
+
+def ordinary_fitter(data: SurvivalData, options: Mapping[str, Any]) -> MarginalFitter:
+    """Give the fitter of the model without a frailty."""
+    return MarginalFitter(marginal_likelihood(data, Shared.absent(len(data)), options, None))
 
 
 def marginal_likelihood(

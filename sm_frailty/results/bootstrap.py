@@ -135,7 +135,7 @@ class BootstrappingResults(CoreResults):
         units = data.cluster or min(data.groups, key=len, default=None)
         if units and (
             any(g.varying_group(units.codes) is not None for g in data.groups)
-            or self._spec.options.get("known")
+            or self._spec.options.get("covariance_roots")
         ):
             raise UnsupportedError(
                 f"The frailties link different clusters of {units.name}, so those cannot be"

@@ -61,7 +61,7 @@ class DiagnosingResults(PredictingResults):
     def _row_frailties(self, data: SurvivalData) -> Array:
         if not (self._spec.components or data.slopes):
             return np.ones(len(data))
-        law = self._laws.law([groups.codes for groups in data.groups], data.slopes)
+        law = self._laws.law([groups.codes for groups in data.groups], data.slopes, True)
         mean = law.evaluate(
             np.arange(len(data)), np.zeros(len(data)), self._estimate.frailty_values
         )[1]

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from .._numerics import bisect, chunks, ragged_range, sum_by
 from .._typing import Array
 from ..estimation.integral import Integral
 from ..estimation.intervals import IntervalIntegrator
 from ..frailties import Frailty
+from .nodes import Nodes, Posterior
 from .quantities import Quantity, Uncertainty
 
 
@@ -75,85 +73,19 @@ class PluggedIn(Law):
         return self.law.history(uncertainty)
 
 
-@dataclass(frozen=True)
-class Posterior:
-    """The frailties of one grouping, given the data."""
-
-    mean: Array
-    sd: Array
-    lower: Array
-    upper: Array
-
-
 class Laws(ABC):
     """The frailties of a fit."""
 
     @abstractmethod
-    def law(self, groups: Sequence[Array], slopes: Sequence[Array]) -> Law:
-        """Give the law for rows in these groups. The code -1 is a group without a history."""
+    def law(self, groups: Sequence[Array], slopes: Sequence[Array], typical: bool = False) -> Law:
+        """Give the law for rows in these groups. The code -1 is a group without a history.
+
+        If ``typical``, its mean is to be the frailty that the fit's own equations balance at.
+        """
 
     @abstractmethod
     def posterior(self, group: int, alpha: float) -> Posterior:
         """Describe the frailties of one grouping."""
-
-
-@dataclass(frozen=True)
-class Nodes:
-    """For each of some clusters, a run of values of log V with their probabilities."""
-
-    owner: Array
-    log_value: Array
-    probability: Array
-
-    @cached_property
-    def starts(self) -> Array:
-        """Where each cluster's run begins."""
-        return np.flatnonzero(np.diff(self.owner, prepend=-1))
-
-    @cached_property
-    def sizes(self) -> Array:
-        """The length of each cluster's run."""
-        return np.bincount(self.owner)
-
-    def mix(
-        self, cluster: Array, given: Callable[[Array, Array], tuple[Array, Array]]
-    ) -> tuple[Array, Array]:
-        """Average a log Laplace transform and a mean, ``given`` a point and V, over the nodes."""
-        log_laplace, mean = np.empty((2, len(cluster)))
-        for part in chunks(len(cluster), self.sizes.max(), 200_000):
-            sizes = self.sizes[cluster[part]]
-            point, node = ragged_range(self.starts[cluster[part]], sizes)
-            logs, means = given(point + part.start, np.exp(self.log_value[node]))
-            prior, first = self.probability[node], np.cumsum(sizes) - sizes
-            top = np.maximum.reduceat(logs + np.log(prior), first)
-            weights = np.exp(logs + np.log(prior) - top[point])
-            total, lost = (
-                np.add.reduceat(weights, first),
-                np.add.reduceat(prior * np.expm1(logs), first),
-            )
-            log_laplace[part] = np.where(lost > -0.5, np.log1p(lost), top + np.log(total))
-            mean[part] = np.add.reduceat(weights * means, first) / total
-        return log_laplace, mean
-
-    def summary(self, alpha: float) -> Posterior:
-        """Describe V."""
-        count, value = len(self.sizes), np.exp(self.log_value)
-        mean = sum_by(self.owner, self.probability * value, count)
-        variance = sum_by(self.owner, self.probability * (value - mean[self.owner]) ** 2, count)
-        return Posterior(
-            mean, np.sqrt(variance), self._quantile(alpha / 2), self._quantile(1 - alpha / 2)
-        )
-
-    def _quantile(self, q: float) -> Array:
-        """Integrate the band-limited curve through the nodes, as accurate as the rule itself."""
-        place = np.arange(len(self.owner)) - self.starts[self.owner]
-
-        def is_past(at: Array) -> Array:
-            below = 0.5 + special.sici(np.pi * (at[self.owner] - place))[0] / np.pi
-            return sum_by(self.owner, self.probability * below, len(at)) >= q
-
-        at = self.starts + bisect(is_past, 0.0 * self.sizes, self.sizes - 1.0, 26)
-        return np.exp(np.interp(at, np.arange(len(place)), self.log_value))
 
 
 def updated(
@@ -206,7 +138,7 @@ class SharedLaws(Laws):
         mixture, log_value = self.intervals.mixture(self.all_exposure, values)
         return Nodes(mixture.node_cluster, log_value, mixture.posterior()[1])
 
-    def law(self, groups: Sequence[Array], slopes: Sequence[Array]) -> Law:
+    def law(self, groups: Sequence[Array], slopes: Sequence[Array], typical: bool = False) -> Law:
         """Give the law for rows in these clusters."""
         return _SharedLaw(self, groups[0])
 
@@ -239,10 +171,10 @@ class _SharedLaw(Law):
             self.laws.family, self.d[closed], self.s[closed] * np.exp(shift), x[~summed], values
         )
         if summed.any():
-            exposure, factor = x[summed], np.exp(shift)
+            exposure = x[summed]
             log_laplace[summed], mean[summed] = self.laws.nodes(values).mix(
                 self.cluster[row[summed]],
-                lambda point, u: (-exposure[point] * u * factor, u * factor),
+                lambda point, w: (-exposure[point] * np.exp(w + shift), np.exp(w + shift)),
             )
         return log_laplace, mean
 

@@ -368,12 +368,12 @@ class PredictingResults(CoreResults):
             row = int(np.argmin(known))
             place = next(i for i, codes in enumerate(groups) if codes[row] < 0)
             label = ", ".join(show(column.iloc[row]) for column in new.group_labels[place])
-            name = ":".join(self._spec.design.parsed.groupings[place])
+            name = self._spec.design.group_names[place]
             raise DataError(
                 f"The cluster {label} of {name} has no history to predict from. Use "
                 'kind="marginal", or unseen="marginal" to do so for just such clusters.'
             )
-        law = laws.law(groups, new.slopes)
+        law = laws.law(groups, new.slopes, typical=request.kind == "conditional")
         return PluggedIn(law, known) if request.kind == "conditional" else law
 
     def _laws_from(self, history: Any) -> tuple[Laws, pd.Index]:

@@ -1,0 +1,1 @@
+"""Random effects that cross or correlate, by the penalised partial likelihood and Laplace."""

@@ -1,0 +1,83 @@
+"""The effects' posterior as a normal distribution about its mode, given the baseline."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ..integral import Integral
+from ..structure import Structure
+from .blocks import Matrix, Whitener
+from .effects import Effects
+from .penalized import precision
+
+
+class Mode:
+    """What an estimate keeps of the effects, in ``cells``, made ready for use."""
+
+    def __init__(self, effects: Effects, values: Array, cells: Mapping[str, Any]) -> None:
+        self.effects, self.values, self.cells = effects, values, cells
+        self.b, self.loading = cells["effects"], effects.loading(effects.factors(values))
+        self.prior_curvature = np.exp(self.b * effects.gamma)
+
+    @cached_property
+    def _whitener(self) -> Whitener:
+        matrix = precision(self.loading, self.cells["products"], self.prior_curvature)
+        return Whitener(matrix, self.cells["leading"])
+
+    def covary(self, by_effect: Array) -> Array:
+        """Multiply by the posterior covariance of the effects."""
+        return self.loading @ self._whitener.solve(self.loading.T @ by_effect)
+
+    def variances(self, design: Matrix) -> Array:
+        """Give the posterior variance of each row's sum of effects."""
+        if isinstance(self.loading, np.ndarray):
+            whitened = self._whitener.whiten(self.loading.T)
+            if whitened.size < 10 * design.shape[0]:
+                return np.ravel((design * (design @ (whitened.T @ whitened))).sum(axis=1))
+        return self._whitener.variances(design @ self.loading)
+
+    @cached_property
+    def following(self) -> Array:
+        """How the mode moves with each variance parameter while the exposures stay."""
+        effects, out = self.effects, np.zeros((len(self.values), len(self.b)))
+        for i, (row, value) in enumerate(zip(out, self.values, strict=True)):
+            step = 1e-6 * abs(value) * np.eye(len(out))[i]
+            if not step.any():
+                continue
+            ends = [effects.covariances(self.values + sign * step) for sign in (1, -1)]
+            change = [(a - b) / (2 * step[i]) for a, b in zip(*ends, strict=True)]
+            known = effects.loading([np.eye(len(part)) for part in change])
+            direct = effects.loading(change) @ (known.T @ self.cells["scores"])
+            direct /= self.prior_curvature
+            row[:] = direct - self.covary(self.cells["products"] @ direct)
+        return out
+
+
+class AtMode(Structure):
+    """Each row is a cell. It describes the likelihood near the estimate only."""
+
+    is_random = True
+
+    def __init__(self, mode: Mode, design: Matrix) -> None:
+        self.mode, self.design, self.parameters = mode, design, []
+        self.cell = np.arange(design.shape[0])
+        self.cell_cluster = np.zeros_like(self.cell)
+
+    def check_events(self, events: Array) -> None:
+        """Take any counts."""
+
+    def integrate(self, events: Array, exposure: Array, values: Array) -> Integral:
+        """Give the derivatives of the maximum over the effects."""
+        mode, design, k = self.mode, self.design, len(values)
+        frailty = np.exp(design @ mode.b)
+
+        def spread(change: Array) -> Array:
+            return frailty * (design @ mode.covary(design.T @ (frailty * change).T)).T
+
+        cross = -frailty * (design @ mode.following.T).T
+        return Integral(np.zeros(1), -frailty, spread, cross, np.zeros((k, 1)), np.zeros((k, k, 1)))

@@ -1,0 +1,140 @@
+"""Factors of sparse symmetric matrices that fall apart into dense blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..._numerics import chunks
+from ..._typing import Array
+from ...exceptions import LimitError
+
+# A NumPy array or a SciPy sparse array; the code uses only what both have.
+Matrix: TypeAlias = Any
+LARGEST_BLOCK = 5000
+SMALL = 100
+
+
+def dense(matrix: Matrix) -> Array:
+    """Give a NumPy array."""
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def compact(matrix: Matrix) -> Matrix:
+    """Store a matrix densely if it is small or mostly full."""
+    rows, columns = matrix.shape
+    if not sparse.issparse(matrix) or rows <= SMALL or matrix.nnz > 0.1 * rows * columns:
+        return dense(matrix)
+    return matrix.tocsr()
+
+
+def by_blocks(matrix: Matrix, function: Callable[[Array], Array]) -> Matrix:
+    """Apply a function of stacked square arrays to each connected block of a symmetric matrix."""
+    size = matrix.shape[0]
+    if not sparse.issparse(matrix):
+        _check_size(size)
+        return function(matrix[None])[0]
+    if matrix.nnz == size and (diagonal := matrix.diagonal()).all():
+        return sparse.diags_array(function(diagonal[:, None, None]).ravel(), format="csr")
+    block = connected_components(matrix, directed=False)[1]
+    sizes = np.bincount(block)
+    _check_size(sizes.max())
+    if sizes.max() > size / 2 and size <= LARGEST_BLOCK:
+        return by_blocks(dense(matrix), function)
+    entries, parts = matrix.tocoo(), []
+    order = np.argsort(block, kind="stable")
+    place = np.empty(size, dtype=np.intp)
+    for width in np.unique(sizes):
+        members = order[sizes[block[order]] == width].reshape(-1, width)
+        place[members.ravel()] = np.arange(members.size)
+        own = sizes[block[entries.row]] == width
+        stack = np.zeros((members.size, width))
+        stack[place[entries.row[own]], place[entries.col[own]] % width] = entries.data[own]
+        values = function(stack.reshape(-1, width, width)).ravel()
+        parts.append((values, members.repeat(width), np.tile(members, width).ravel()))
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
+
+
+def _check_size(size: int) -> None:
+    if size > LARGEST_BLOCK:
+        raise LimitError(
+            f"The model links {size:,} random effects in one dense block; the limit is "
+            f"{LARGEST_BLOCK:,}. The largest grouping may have any size, but not a second one "
+            "crossed with it, nor one family of a known covariance. Merge levels, or drop a term."
+        )
+
+
+def _inverse_cholesky(stack: Array) -> Array:
+    if stack.shape[1] == 1:
+        return stack**-0.5
+    if len(stack) == 1:
+        return linalg.lapack.dtrtri(np.linalg.cholesky(stack[0]), lower=1)[0][None]
+    return np.linalg.inv(np.linalg.cholesky(stack))
+
+
+class Whitener:
+    """The inverse of a Cholesky factor of a positive definite matrix.
+
+    The ``leading`` indices, those of the largest grouping, are eliminated first: among themselves
+    they form small blocks, and what they leave is no larger than the other groupings.
+    """
+
+    def __init__(self, matrix: Matrix, leading: Array) -> None:
+        self.split = sparse.issparse(matrix) and not leading.all()
+        if not self.split:
+            self.first = by_blocks(matrix, _inverse_cholesky)
+            self.log_determinant = -2 * np.log(self.first.diagonal()).sum()
+            return
+        self.ahead, self.behind = np.flatnonzero(leading), np.flatnonzero(~leading)
+        upper, lower = matrix[self.ahead], matrix[self.behind]
+        self.first = by_blocks(compact(upper[:, self.ahead]), _inverse_cholesky)
+        coupling = upper[:, self.behind]
+        if len(self.behind) > LARGEST_BLOCK:
+            # Refuse before the product below takes the memory.
+            block = connected_components(matrix, directed=False)[1]
+            _check_size(np.bincount(block[self.behind]).max())
+        self.link = self.first @ coupling
+        rest = compact(lower[:, self.behind] - self.link.T @ self.link)
+        self.second = by_blocks(rest, _inverse_cholesky)
+        diagonals = np.r_[self.first.diagonal(), self.second.diagonal()]
+        self.log_determinant = -2 * np.log(diagonals).sum()
+
+    def _halves(self, columns: Matrix) -> list[Matrix]:
+        if not self.split:
+            return [self.first @ columns]
+        top = self.first @ columns[self.ahead]
+        return [top, self.second @ (columns[self.behind] - self.link.T @ top)]
+
+    def whiten(self, columns: Array) -> Array:
+        """Multiply by the inverse factor."""
+        halves = self._halves(columns)
+        return np.concatenate(halves) if self.split else halves[0]
+
+    def unwhiten(self, columns: Array) -> Array:
+        """Multiply by the transpose of the inverse factor."""
+        if not self.split:
+            return self.first.T @ columns
+        out = np.empty_like(columns)
+        out[self.behind] = bottom = self.second.T @ columns[len(self.ahead) :]
+        out[self.ahead] = self.first.T @ (columns[: len(self.ahead)] - self.link @ bottom)
+        return out
+
+    def solve(self, columns: Array) -> Array:
+        """Multiply by the inverse of the matrix."""
+        return self.unwhiten(self.whiten(columns))
+
+    def variances(self, rows: Matrix) -> Array:
+        """Give the variance of each row's combination, if the matrix is a precision."""
+        parts = [self.first, self.second] if self.split else [self.first]
+        width = sum(len(part) for part in parts if not sparse.issparse(part))
+        out = []
+        for chunk in chunks(rows.shape[0], width, 4_000_000):
+            columns = rows[chunk].T
+            halves = self._halves(columns.tocsr() if sparse.issparse(columns) else columns)
+            out.append(sum(np.ravel((half * half).sum(axis=0)) for half in halves))
+        return np.concatenate(out)
