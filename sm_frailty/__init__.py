@@ -5,6 +5,8 @@ from statsmodels.iolib.smpickle import load_pickle as load
 from . import baselines, datasets, exceptions, frailties, multistate, simulate
 from ._version import __version__
 from .comparison import compare, lr_test
+from .models.competing import CompetingRisksFrailty
+from .models.multi_state import MultiStateFrailty
 from .models.frailty import CoxFrailty, ParametricFrailty
 from .models.mixed import MixedCox
 from .nonparametric import kaplan_meier, logrank_test, nelson_aalen
@@ -13,14 +15,17 @@ from .results.tables import summary_col
 from .selection import select_model
 from .splitting import split_follow_up
 
+competing_risks_frailty = CompetingRisksFrailty.from_formula
 cox_frailty = CoxFrailty.from_formula
 mixed_cox = MixedCox.from_formula
+multi_state_frailty = MultiStateFrailty.from_formula
 parametric_frailty = ParametricFrailty.from_formula
 
 __all__ = [
     "CoxFrailty",
     "FrailtyResults",
     "MixedCox",
+    "CompetingRisksFrailty", "MultiStateFrailty", "competing_risks_frailty", "multi_state_frailty",
     "ParametricFrailty",
     "__version__",
     "baselines",

@@ -67,7 +67,8 @@ class SurvivalData:
     A row is at risk on (start, stop], and ``event`` marks a failure at stop. A finite ``upper``
     marks a failure somewhere in (stop, upper]. ``groups`` has the grouping of each frailty level or
     random-effect term, and ``slopes`` the design of each random-effect term. ``cluster`` holds the
-    independent units of a sandwich estimate.
+    independent units of a sandwich estimate. With several outcomes, ``outcome`` and ``subject``
+    code which each row is for.
     """
 
     stop: Array
@@ -83,6 +84,8 @@ class SurvivalData:
     slopes: list[Array] = field(default_factory=list)
     cluster: Grouping | None = None
     weight_type: str | None = None
+    outcome: Array | None = None
+    subject: Array | None = None
 
     def __len__(self) -> int:
         return len(self.stop)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._domains import BELOW_ONE, VARIANCE
+from ._domains import BELOW_ONE, UNIT, VARIANCE
 from ._messages import choose, listing
 from .exceptions import UnsupportedError
 from .results.inference import HypothesisTest, likelihood_ratio_test
@@ -154,6 +154,8 @@ def _check_baselines(small: Any, large: Any) -> None:
         and a.components
     ):
         raise _not_nested("only one is left-truncated")
+    if a.options.get("clock") != b.options.get("clock"):
+        raise _not_nested("their clocks differ")
     if small._is_cox:
         return
     if small.smoothing or large.smoothing:
@@ -221,7 +223,7 @@ def _other_variances(small: Any, large: Any) -> int:
         return {
             name
             for i, name in enumerate(spec.frailty_names)
-            if i not in own and domains[i] in (VARIANCE, BELOW_ONE)
+            if i not in own and domains[i] in (VARIANCE, BELOW_ONE, UNIT)
         }
 
     lost = {c.name for c in small.model.spec.components} - {

@@ -30,10 +30,6 @@ class Cells:
     kind: Array
     suffixes: list[str]
 
-    def with_empty(self, cluster: Array, kind: Array) -> Cells:
-        """Add cells that have no rows."""
-        return replace(self, cluster=np.r_[self.cluster, cluster], kind=np.r_[self.kind, kind])
-
 
 class CellStructure(Structure):
     """Integrates over the cluster's variable, whose logarithm is w, by quadrature."""

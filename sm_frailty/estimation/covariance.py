@@ -37,11 +37,12 @@ def dependent_columns(gram: Array, reference: Array) -> list[int]:
 
 
 class Units:
-    """The independent units of a sandwich: clusters if there are any, or else the observations."""
+    """The independent units of a sandwich: clusters if there are any, or else the subjects."""
 
     def __init__(self, data: SurvivalData, cluster: Array | None) -> None:
         codes = cluster if data.cluster is None else data.cluster.codes
-        self.codes = np.arange(len(data)) if codes is None else codes
+        alone = np.arange(len(data)) if data.subject is None else data.subject
+        self.codes = alone if codes is None else codes
         self.count = int(self.codes.max()) + 1
         # A row that stands for several observations is that many units, each with part of its
         # score.

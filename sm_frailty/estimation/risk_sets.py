@@ -117,6 +117,17 @@ class Coverage:
         return out
 
 
+def turnover_bins(times: JumpTimes, coverage: Coverage, count: int) -> Array:
+    """Give the edges of bins of jumps, each in one stratum, that see equal turnover at risk."""
+    moves = np.bincount(np.r_[coverage.first, coverage.last], minlength=len(times) + 1)[:-1]
+    at_risk = coverage.over_risk_sets(np.ones(len(coverage.first)))
+    opens = np.diff(np.repeat(times.stratum, times.sizes), prepend=-1) > 0
+    turnover = np.cumsum(np.where(opens, 0, np.minimum(moves / at_risk, 1)))
+    step = max(turnover[-1] / count, 1e-9)
+    opens[1:] |= np.diff(np.floor(turnover / step + 1e-7)) > 0
+    return np.r_[np.flatnonzero(opens), len(times)]
+
+
 class EventShares:
     """The map from the jumps to the rows that fail at them, weighted by the rows' events."""
 

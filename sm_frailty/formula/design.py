@@ -32,7 +32,8 @@ def block_expressions(blocks: Sequence[Block]) -> list[str]:
 class NewRows:
     """New data, coded. ``kept`` has the positions of the complete rows; the rest predict NaN.
 
-    In ``groups``, -1 is a label that the fit has not seen.
+    In ``groups``, -1 is a label that the fit has not seen. ``offsets`` has a column for each offset
+    term. If each row of the data was repeated for several outcomes, ``table_index`` is their own.
     """
 
     index: pd.Index
@@ -42,6 +43,8 @@ class NewRows:
     groups: list[Array]
     group_labels: list[list[pd.Series]]
     times: Times | None
+    offsets: Array
+    table_index: pd.Index | None = None
 
 
 @dataclass(frozen=True)
@@ -107,16 +110,18 @@ class Design:
             reason = f": {frame.emptied_by} is missing" if frame.emptied_by else ""
             raise DataError(f"The new data have no complete row{reason}.")
         labels = [[frame.column(text) for text in term] for term in groupings]
+        offsets = offset_columns(parsed, frame)
         return NewRows(
             scope.frame.index,
             frame.rows,
             Rows(
-                matrix.build(self.blocks, frame), total_offset(parsed, frame), self._strata(frame)
+                matrix.build(self.blocks, frame), offsets.sum(axis=1), self._strata(frame)
             ),
             [matrix.build(blocks, frame) for blocks in designs],
             [locate(known, given) for known, given in zip(self.group_labels, labels, strict=False)],
             labels,
             read_times(frame, parsed.response, self.status) if outcome else None,
+            offsets,
         )
 
     def _strata(self, frame: ModelFrame) -> Array:
@@ -144,7 +149,7 @@ def offset_expressions(parsed: Parsed) -> list[str]:
     return [call.arguments[0] for call in parsed.offsets]
 
 
-def total_offset(parsed: Parsed, frame: ModelFrame) -> Array:
-    """Add up the offsets."""
+def offset_columns(parsed: Parsed, frame: ModelFrame) -> Array:
+    """Give a column for each offset."""
     parts = [frame.finite(text, "offset") for text in offset_expressions(parsed)]
-    return np.sum([np.zeros(len(frame.rows)), *parts], axis=0)
+    return np.reshape(parts, (-1, len(frame.rows))).T

@@ -8,31 +8,44 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._data import Grouping, SurvivalData
 from .._messages import choose, user_frame
 from .._typing import Array
 from ..exceptions import DataError, FormulaError
 from . import columns, matrix
-from .design import Design, offset_expressions, response_expressions, total_offset
+from .design import Design, offset_expressions, offset_columns, response_expressions
 from .expression import Expression, Scope
-from .labels import grouping
+from .labels import factorize, grouping
 from .model_frame import ModelFrame, chosen_rows, column_of, evaluate, is_rowwise
-from .response import StatusCoding, one_event_coding, read_times
+from .response import StatusCoding, as_times, one_event_coding, read_times
 from .terms import Parsed, Response, Term, parse
+from .tokens import quote
 
 WEIGHT_TYPES = ("case", "frequency", "sampling")
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """Checked arrays, the recipe behind them, and the values of the frailty terms' options."""
+    """Checked arrays, the recipe behind them, and the values of the terms' options.
+
+    ``offsets`` has a column for each offset term, and ``outcome_lists`` the value of each second
+    argument of ``common``, ``only`` and ``offset``. ``roles`` has the columns that the model asked
+    for, and ``positions`` the rows' places in the table. ``histories`` has those columns and the
+    response for every row of the subjects in use, and marks the subjects without gaps in them.
+    """
 
     data: SurvivalData
     design: Design
     cause: Array
     frailty_options: list[dict[str, Any]]
     dropped: int
+    offsets: Array
+    outcome_lists: dict[str, Any]
+    roles: dict[str, pd.Series]
+    positions: Array
+    histories: tuple[pd.DataFrame, Array] | None
 
 
 def caller_variables(eval_env: Mapping[str, Any] | int | None) -> Mapping[str, Any]:
@@ -55,6 +68,7 @@ def prepare(
     weights: Any = None,
     weight_type: str = "case",
     read_status: Callable[[ModelFrame, Response], StatusCoding] = one_event_coding,
+    roles: Mapping[str, str] | None = None,
 ) -> Prepared:
     """Evaluate a formula on the complete rows of a table."""
     choose("missing", missing, ("drop", "raise", "none"))
@@ -62,10 +76,13 @@ def prepare(
     scope = Scope(data, variables)
     weights_name = weights if isinstance(weights, str) else getattr(weights, "name", None)
     dot = [name for name in scope.names if name != weights_name]
+    roles = _role_expressions(scope, roles or {})
+    dot = [name for name in dot if quote(name) not in roles.values()]
     parsed = parse(formula, dot)
     chosen, weights = chosen_rows(scope, subset), _read_weights(scope, weights)
     rows = chosen if weights is None else chosen[weights[chosen] != 0]
-    frame = _complete_rows(scope, parsed, rows, missing, weights)
+    frame = _complete_rows(scope, parsed, rows, missing, weights, list(roles.values()))
+    offsets = offset_columns(parsed, frame)
 
     coding = read_status(frame, parsed.response)
     times = read_times(frame, parsed.response, coding)
@@ -81,7 +98,7 @@ def prepare(
         stop=times.stop,
         event=times.cause >= 0,
         exog=matrix.build(blocks, frame),
-        offset=total_offset(parsed, frame),
+        offset=offsets.sum(axis=1),
         weights=_checked_weights(frame, weights, weight_type),
         strata=group(parsed.strata) if parsed.strata else Grouping.single(len(frame.rows)),
         index=scope.frame.index[frame.rows],
@@ -114,7 +131,47 @@ def prepare(
         {key: _option(text, variables) for key, text in term.options.items()}
         for term in parsed.frailties
     ]
-    return Prepared(sample, design, times.cause, options, len(chosen) - len(frame.rows))
+    calls = [*parsed.scopes.values(), *parsed.offsets]
+    return Prepared(
+        sample,
+        design,
+        times.cause,
+        options,
+        len(chosen) - len(frame.rows),
+        offsets,
+        {text: _option(text, variables) for call in calls for text in call.arguments[1:2]},
+        {role: frame.column(text) for role, text in roles.items()},
+        frame.rows,
+        _histories(frame, parsed, coding, roles) if roles and times.start is not None else None,
+    )
+
+
+def _role_expressions(scope: Scope, roles: Mapping[str, str]) -> dict[str, str]:
+    for role, name in roles.items():
+        if scope.column(name) is None:
+            raise DataError(
+                f"The long table needs a column {name!r}. Make it with StateGraph.to_long, or name "
+                f'another column with columns={{"{role}": ...}}.'
+            )
+    return {role: quote(name) for role, name in roles.items()}
+
+
+def _histories(
+    used: ModelFrame, parsed: Parsed, coding: StatusCoding, roles: Mapping[str, str]
+) -> tuple[pd.DataFrame, Array]:
+    scope, frame = used.scope, used
+    subject = factorize(column_of(evaluate(used.expressions[roles["id"]], np.arange(len(scope))), "id"))[0]
+    rows = np.flatnonzero(np.isin(subject, subject[used.rows]))
+    if len(rows) > len(used.rows):
+        frame = ModelFrame(scope, rows, [*parsed.response.expressions, *roles.values()])
+    start, stop = (
+        as_times(frame.column(text), text) for text in (str(parsed.response.start), parsed.response.stop)
+    )
+    status = frame.column(parsed.response.status) != coding.censored if parsed.response.status else 1
+    columns = {role: frame.column(text).to_numpy() for role, text in roles.items()}
+    columns |= {"start": start, "stop": stop, "status": 1 * np.asarray(status)}
+    broken = subject[np.setdiff1d(rows, frame.rows, assume_unique=True)]
+    return pd.DataFrame(columns, frame.rows), ~np.isin(subject[frame.rows], broken)
 
 
 def _borrowed(frame: ModelFrame, whole_column: list[str]) -> dict[str, Any]:
@@ -128,12 +185,12 @@ def _option(text: str, variables: Mapping[str, Any]) -> Any:
         return Expression(text, Scope({}, variables, vectors=False)).evaluate()
     except FormulaError:
         raise FormulaError(
-            f'Cannot evaluate the option {text} of frailty(). Put a name in quotes: "{text}".'
+            f'Cannot evaluate the option {text}. Put a name in quotes: "{text}".'
         ) from None
 
 
 def _complete_rows(
-    scope: Scope, parsed: Parsed, rows: Array, missing: str, weights: Array | None
+    scope: Scope, parsed: Parsed, rows: Array, missing: str, weights: Array | None, extra: list[str]
 ) -> ModelFrame:
     if not len(rows):
         raise DataError(
@@ -150,7 +207,7 @@ def _complete_rows(
     }:
         raise FormulaError(f"{text} is in the response, and cannot also be a covariate.")
     required = [*required, *(text for term in terms for text in term)]
-    required += [*parsed.strata, *parsed.cluster, *offset_expressions(parsed)]
+    required += [*parsed.strata, *parsed.cluster, *offset_expressions(parsed), *extra]
     gaps = {} if weights is None else {"weights": np.isnan(weights)}
     frame = ModelFrame(scope, rows, required, optional, missing=missing, also_missing=gaps)
     if not len(frame.rows):

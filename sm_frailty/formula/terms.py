@@ -92,6 +92,11 @@ def parse(formula: str, columns: Sequence[str], reserved: Sequence[str] = ()) ->
     return parsed
 
 
+def variables_of(text: str) -> set[str]:
+    """Give the names that an expression reads."""
+    return _names(tokenize(text))
+
+
 def _names(tokens: Sequence[Token]) -> set[str]:
     words = [token for token in walk(tokens) if token.kind != "space"]
     names = set()

@@ -26,7 +26,7 @@ from ..formula.prepare import Prepared, caller_variables, prepare
 from ..results import FrailtyResults, FrailtyResultsWrapper
 from ..results.laws import Laws
 from ..results.quantities import Quantity
-from . import checks
+from . import checks, marginal
 
 
 def _digests(data: SurvivalData, cause: Array) -> tuple[str, str]:
@@ -170,7 +170,10 @@ class SurvivalModel(LikelihoodModel):
             fe_names + baseline_names, list(fitter.frailty_domains), "frailty"
         )
         given = prepared.data
-        outcome_digest, risk_set_digest = _digests(given, prepared.cause)
+        kind = prepared.cause
+        if "trans" in prepared.roles:
+            kind = kind.astype(np.uint64) + pd.util.hash_array(prepared.roles["trans"].to_numpy(str).astype(object))
+        outcome_digest, risk_set_digest = _digests(given, kind)[0], _digests(data, data.event)[1]
         spec = Specification(
             kind=next(
                 base.__name__
@@ -192,7 +195,7 @@ class SurvivalModel(LikelihoodModel):
                 events=int(given.copies @ given.failed),
                 dropped=prepared.dropped,
                 groups={groups.name: len(groups) for groups in data.groups},
-                strata=len(given.strata),
+                strata=len(data.strata),
                 clusters=None if given.cluster is None else len(given.cluster),
             ),
             weight_type=given.weight_type,
@@ -258,7 +261,7 @@ class SurvivalModel(LikelihoodModel):
         raise NotImplementedError
 
     def _arranged(
-        self, prepared: Prepared, options: Mapping[str, Any], families: list[frailties.Frailty]
+        self, prepared: Prepared, options: dict[str, Any], families: list[frailties.Frailty]
     ) -> tuple[SurvivalData, list[str], list[str]]:
         """Give the rows to fit, and the name and term of each of their columns."""
         design = prepared.design
@@ -303,16 +306,8 @@ class SurvivalModel(LikelihoodModel):
         options: Mapping[str, Any],
         families: list[frailties.Frailty],
     ) -> list[Component]:
-        components, position = [], 0
-        for place, family in enumerate(families):
-            free = [name for name, value in family.params.items() if value is None]
-            if family.domains:
-                estimated = {name: position + i for i, name in enumerate(free)}
-                components.append(
-                    Component(fitter.data.groups[place].name, place, family, estimated)
-                )
-            position += len(free)
-        return components
+        named = zip(design.group_names, range(len(families)), families, strict=True)
+        return marginal.components_of([part for part in named if part[2].domains])
 
     def _baseline_names(self, fitter: Fitter) -> list[str]:
         strata = fitter.data.strata
@@ -353,9 +348,10 @@ class SurvivalModel(LikelihoodModel):
     def _cox_fitter(self) -> Fitter:
         """Give the fitter of this model with a Cox baseline."""
         options = self.spec.options | {"baseline": None, "ties": "efron"}
-        return self._make_fitter(
-            checks.with_near_times_tied(self._rows()), self.spec.design, options, self.spec.families
-        )
+        return self._make_fitter(self._cox_rows(), self.spec.design, options, self.spec.families)
+
+    def _cox_rows(self) -> SurvivalData:
+        return checks.with_near_times_tied(self._rows())
 
     def _laws(self, estimate: Estimate, exposures: Callable[[], Quantity]) -> Laws:
         """Give the distributions of the frailties that predictions need."""

@@ -127,7 +127,8 @@ def levels_without_events(data: SurvivalData, design: Design) -> list[str]:
     found, first = [], 0
     for block in design.blocks:
         last = first + len(block.names)
-        if len(block.codings) == 1 and (coding := block.codings[0]).contrasts is not None:
+        coded = len(block.codings) == 1 and not np.isnan(data.exog[0, first])
+        if coded and (coding := block.codings[0]).contrasts is not None:
             seen = {
                 row.tobytes() for row in np.unique(data.exog[data.failed, first:last] + 0.0, axis=0)
             }

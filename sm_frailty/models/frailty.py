@@ -258,7 +258,7 @@ class CoxFrailty(_OneEventModel):
         return options
 
     def _arranged(
-        self, prepared: Prepared, options: Mapping[str, Any], families: list[Frailty]
+        self, prepared: Prepared, options: dict[str, Any], families: list[Frailty]
     ) -> tuple[SurvivalData, list[str], list[str]]:
         return super()._arranged(marginal.for_cox(prepared), options, families)
 

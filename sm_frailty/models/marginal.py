@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from .. import baselines, frailties
 from .._data import SurvivalData
 from .._messages import listing, show, warn
 from .._numerics import sum_by
+from .._specification import Component
 from ..estimation.coordinates import Coordinates
 from ..estimation.cox import CoxLikelihood
 from ..estimation.estimate import Estimate
@@ -46,7 +47,7 @@ def array_formula(
     return (*as_formula(endog, exog, vectors, terms), {"family": family})
 
 
-def read_families(prepared: Prepared, reserved: tuple[str, ...] = ()) -> list[Frailty]:
+def read_families(prepared: Prepared, reserved: tuple[str, ...] = (), depth: int | None = None) -> list[Frailty]:
     """Give the family of each frailty level. An option may be a list, one entry to a level."""
     parsed, families = prepared.design.parsed, []
     if parsed.random:
@@ -56,23 +57,34 @@ def read_families(prepared: Prepared, reserved: tuple[str, ...] = ()) -> list[Fr
             raise UnsupportedError(
                 f"structure= in {term.text} links several outcomes. Use CompetingRisksFrailty."
             )
-        depth = len(term.levels)
+        levels = depth or len(term.levels)
         by_level = {
-            key: list(value) if isinstance(value, list | tuple) else [value] * depth
+            key: list(value) if isinstance(value, list | tuple) else [value] * levels
             for key, value in options.items()
             if key not in reserved
         }
-        for key in (key for key, values in by_level.items() if len(values) != depth):
+        for key in (key for key, values in by_level.items() if len(values) != levels):
             raise FormulaError(
-                f"{key} in {term.text} needs one value, or one for each of {depth} levels."
+                f"{key} in {term.text} needs one value, or one for each of {levels} levels."
             )
-        for level in range(depth):
+        for level in range(levels):
             settings = {key: values[level] for key, values in by_level.items()}
             dist = settings.pop("dist", "gamma")
             families.append(
                 frailties.get(dist, **{k: v for k, v in settings.items() if v is not None})
             )
     return families
+
+
+def components_of(named: Sequence[tuple[str, int, Frailty]]) -> list[Component]:
+    """Describe frailties, given by name, grouping and family, whose parameters come in turn."""
+    components, position = [], 0
+    for name, group, family in named:
+        free = [parameter for parameter, value in family.params.items() if value is None]
+        estimated = {parameter: position + i for i, parameter in enumerate(free)}
+        components.append(Component(name, group, family, estimated))
+        position += len(free)
+    return components
 
 
 def check_left_truncation(data: SurvivalData, options: Mapping[str, Any]) -> None:
@@ -186,9 +198,9 @@ def check_nested(outer: Frailty, inner: Frailty) -> None:
         )
 
 
-def ordinary_fitter(data: SurvivalData, options: Mapping[str, Any]) -> MarginalFitter:
+def ordinary_fitter(data: SurvivalData, options: Mapping[str, Any], like: Estimate | None = None) -> MarginalFitter:
     """Give the fitter of the model without a frailty."""
-    return MarginalFitter(marginal_likelihood(data, Shared.absent(len(data)), options, None))
+    return MarginalFitter(marginal_likelihood(data, Shared.absent(len(data)), options, like))
 
 
 def marginal_likelihood(

@@ -138,7 +138,7 @@ class MixedCox(SurvivalModel):
         return [LogNormal(nodes=1) for _ in prepared.design.parsed.random]
 
     def _arranged(
-        self, prepared: Prepared, options: Mapping[str, Any], families: list[Frailty]
+        self, prepared: Prepared, options: dict[str, Any], families: list[Frailty]
     ) -> tuple[SurvivalData, list[str], list[str]]:
         return super()._arranged(marginal.for_cox(prepared), options, families)
 

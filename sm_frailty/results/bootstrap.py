@@ -60,7 +60,10 @@ class Bootstrap:
 def resample(data: SurvivalData, unit: Array | None, rng: np.random.Generator) -> SurvivalData:
     """Draw units with replacement. Each draw of a unit brings frailty clusters of its own."""
     if unit is None:
-        counts = rng.multinomial(int(data.copies.sum()), data.copies / data.copies.sum())
+        subject = np.arange(len(data)) if data.subject is None else data.subject
+        copies = np.zeros(subject.max() + 1)
+        copies[subject] = data.copies
+        counts = rng.multinomial(int(copies.sum()), copies / copies.sum())[subject]
         if data.weight_type == "frequency":
             return replace(data, weights=1.0 * counts).take(np.flatnonzero(counts))
         return data.take(np.repeat(np.arange(len(data)), counts))
@@ -111,7 +114,7 @@ class BootstrappingResults(CoreResults):
     ) -> Bootstrap:
         """Refit the model to clusters drawn with replacement.
 
-        The units are those of ``cluster()``, or else the outermost frailty's, or else the rows. The
+        The units are those of ``cluster()``, or else the outermost frailty's, or else the subjects. The
         knots and smoothing of a flexible baseline stay as they are.
 
         Parameters

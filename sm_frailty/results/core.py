@@ -308,4 +308,5 @@ class CoreResults(LikelihoodModelResults):
         The estimates, tables, Wald tests and point predictions for new data remain.
         """
         self.model._forget_rows()
-        self.__dict__.pop("_uncertainty", None)
+        for cached in ("_uncertainty", "_laws"):
+            self.__dict__.pop(cached, None)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._data import Rows
+from .._data import Rows, SurvivalData
 from .._jet import variables
 from .._numerics import bisect, gauss_panels, sum_by
 from .._typing import Array
@@ -20,7 +21,7 @@ from ..estimation.risk_sets import Coverage, JumpTimes
 from .quantities import Quantity
 
 # An event time counts as reached when it is missed only by rounding.
-_SLACK = 1 + 1e-12
+SLACK = 1 + 1e-12
 _MOST_STEPS = 200
 
 
@@ -59,6 +60,15 @@ class Curve(ABC):
         )
         summed.loading[:] += total(linear.loading[:, spans.row] * across.value)
         return summed
+
+    def row_exposures(self, data: SurvivalData) -> Array:
+        """Give the expected events of each row at a frailty of one."""
+        across = self.cumulative(data.strata.codes, data.entry, data.stop, data.event).value
+        return np.exp(self.linear(data.rows).value) * across
+
+    def increments(self, stratum: Array, start: Array, stop: Array) -> Quantity:
+        """Give the chances of a transition that a product integral sums across each span."""
+        return self.cumulative(stratum, start, stop)
 
     @abstractmethod
     def cumulative(
@@ -137,7 +147,7 @@ class CoxCurve(Curve):
         self, stratum: Array, start: Array, stop: Array, ends_in_event: Any = False
     ) -> Quantity:
         """Give the cumulative hazard across each (start, stop]."""
-        coverage = Coverage.of(self.times, stratum, start * _SLACK, stop * _SLACK, ends_in_event)
+        coverage = Coverage.of(self.times, stratum, start * SLACK, stop * SLACK, ends_in_event)
         jumps, ones = self.jumps, np.ones(len(stop))
         return Quantity(
             coverage.over_spans(jumps, ones),
@@ -145,6 +155,20 @@ class CoxCurve(Curve):
             lambda change: coverage.over_spans(jumps * change, ones),
             lambda by_span: jumps * coverage.over_risk_sets(by_span),
             lambda variances: coverage.over_spans(jumps**2 * variances, ones),
+        )
+
+    def increments(self, stratum: Array, start: Array, stop: Array) -> Quantity:
+        """Sum events over those at risk. Efron's larger jumps would not give Aalen-Johansen."""
+        times, sizes, ones = self.times, self.times.sizes, np.ones(len(stop))
+        whole = replace(times, edges=np.arange(len(times.edges), dtype=np.int32))
+        coverage = Coverage.of(whole, stratum, start * SLACK, stop * SLACK)
+        first = self.jumps[times.edges[:-1]]
+        return Quantity(
+            coverage.over_spans(first * sizes, ones),
+            self._loading(len(stop)),
+            lambda change: coverage.over_spans(first * sizes * times.mean_by_time(change), ones),
+            lambda by_span: np.repeat(first * coverage.over_risk_sets(by_span), sizes),
+            lambda parts: coverage.over_spans(first**2 * sizes * times.mean_by_time(parts), ones),
         )
 
     def hazard(self, stratum: Array, time: Array, bandwidth: float | None) -> Quantity:

@@ -70,14 +70,12 @@ class DiagnosingResults(PredictingResults):
 
     def _expected_events(self, kind: str) -> Array:
         data = self.model._rows()
-        risk, stratum = np.exp(self._curve.linear(data.rows).value), data.strata.codes
-        exposure = risk * self._curve.cumulative(stratum, data.entry, data.stop, data.event).value
+        exposure = self._curve.row_exposures(data)
         if kind == "marginal" and (self._spec.components or data.slopes):
             self._exact_rows('kind="marginal"')
             law = self._laws.law([np.full(len(data), -1)] * len(data.groups), data.slopes)
-            before = (
-                risk * self._curve.cumulative(stratum, np.full(len(data), -1.0), data.entry).value
-            )
+            unseen = replace(data, start=None, stop=data.entry, event=np.zeros(len(data), bool))
+            before = self._curve.row_exposures(unseen)
             ends = [
                 law.evaluate(np.arange(len(data)), x, self._estimate.frailty_values)[0]
                 for x in (before, before + exposure)

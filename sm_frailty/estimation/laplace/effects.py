@@ -92,12 +92,12 @@ class EffectTerm:
         ]
 
 
-def symmetric_root(stack: Array) -> Array:
-    """Give the square roots of matrices that may be singular."""
+def symmetric_root(stack: Array, strict: bool = True) -> Array:
+    """Give the square roots of matrices that may be singular, or unless ``strict`` indefinite."""
     scale = np.sqrt(np.diagonal(stack, axis1=-1, axis2=-2))[..., None]
     scale = np.where(scale > 0, scale, 1)
     values, axes = np.linalg.eigh(stack / scale / scale.swapaxes(-1, -2))
-    if values.min() < -1e-8 * values.max():
+    if strict and values.min() < -1e-8 * values.max():
         raise np.linalg.LinAlgError("The matrix is not positive semidefinite.")
     return scale * (axes * np.sqrt(np.maximum(values, 0))[..., None, :]) @ axes.swapaxes(-1, -2)
 

@@ -14,6 +14,7 @@ from ..._numerics import ragged_range, sparse_from, sum_by
 from ..._typing import Array
 from ...exceptions import LimitError
 from ..cox import CoxLikelihood
+from ..risk_sets import turnover_bins
 from .blocks import LARGEST_BLOCK, Matrix, dense
 
 MOST_ENTRIES = 100_000_000
@@ -26,16 +27,9 @@ def is_affordable(jumps: int, effects: int, budget: float) -> bool:
 
 
 def pooled_edges(likelihood: CoxLikelihood, effects: int) -> Array:
-    """Cut the jumps into bins of equal turnover, none of which spans two strata."""
-    coverage, times = likelihood.coverage, likelihood.times
-    moves = np.bincount(np.r_[coverage.first, coverage.last], minlength=len(times) + 1)[:-1]
-    at_risk = coverage.over_risk_sets(np.ones(len(coverage.first)))
-    opens = np.diff(np.repeat(times.stratum, times.sizes), prepend=-1) > 0
-    turnover = np.cumsum(np.where(opens, 0, np.minimum(moves / at_risk, 1)))
-    bins = np.clip(2e5 / effects, _FEWEST_BINS, _MOST_BINS)
-    step = max(turnover[-1] / bins, 1e-9)
-    opens[1:] |= np.diff(np.floor(turnover / step + 1e-7)) > 0
-    return np.r_[np.flatnonzero(opens), len(times)]
+    """Cut the jumps into as many bins as so many effects can afford."""
+    count = int(np.clip(2e5 / effects, _FEWEST_BINS, _MOST_BINS))
+    return turnover_bins(likelihood.times, likelihood.coverage, count)
 
 
 class TimeBins:

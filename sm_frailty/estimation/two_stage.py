@@ -1,0 +1,80 @@
+"""Coefficients from comparisons within clusters, and then frailties given the coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from .._data import SurvivalData
+from .._domains import Domain
+from .._typing import Array
+from .estimate import Estimate, Expansion, Fitter, Settings
+
+
+class TwoStageFitter(Fitter):
+    """``within`` is stratified by cluster, and ``joint`` makes the fitter of the frailty model."""
+
+    def __init__(
+        self, data: SurvivalData, within: Fitter, joint: Callable[[SurvivalData], Fitter]
+    ) -> None:
+        self.data, self.within, self.make, self.joint = data, within, joint, joint(data)
+        self.coordinates, self.k = self.joint.coordinates, data.exog.shape[1]
+
+    @property
+    def frailty_domains(self) -> dict[str, Domain]:
+        """The names and ranges of the estimated frailty parameters."""
+        return self.joint.frailty_domains
+
+    def risk_set_variation(self) -> tuple[Array, Array] | None:
+        """Give the covariates' sums of squares within the clusters' risk sets, and in all."""
+        return self.within.risk_set_variation()
+
+    def _second(self, coefficients: Array) -> Fitter:
+        data = self.data
+        offset = data.offset + data.exog @ coefficients
+        return self.make(replace(data, exog=data.exog[:, :0], offset=offset))
+
+    def fit(self, settings: Settings) -> Estimate:
+        """Fit the stages in turn. Their estimates are taken to be independent."""
+        starts = (None, None) if settings.start is None else np.split(settings.start, [self.k])
+        first = self.within.fit(replace(settings, start=starts[0]))
+        second = self._second(first.params).fit(replace(settings, start=starts[1]))
+        joined = {
+            name: np.r_[getattr(first, name), getattr(second, name)]
+            for name in ("params", "on_edge", "drifting", "internal", "working")
+        }
+        return replace(
+            second,
+            **joined,
+            cov=linalg.block_diag(first.cov, second.cov),
+            internal_cov=linalg.block_diag(first.internal_cov, second.internal_cov),
+            df=first.df + second.df,
+            converged=first.converged and second.converged,
+            iterations=first.iterations + second.iterations,
+            boundary_tests=[
+                replace(test, parameter=self.k + test.parameter) for test in second.boundary_tests
+            ],
+            coordinates=self.coordinates,
+            method="two_stage",
+        )
+
+    def loglike(self, params: Array) -> float:
+        """Evaluate the joint likelihood, which the two stages do not maximise."""
+        return self.joint.loglike(params)
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        """Give the score and Hessian of the joint likelihood."""
+        return self.joint.derivatives(params)
+
+    def profile(self, estimate: Estimate, index: int) -> Callable[[float], float]:
+        """Profile a parameter in the likelihood of its own stage."""
+        stage = self.within if index < self.k else self._second(estimate.params[: self.k])
+        own = stage.fit(Settings(quick=True))
+        return stage.profile(own, index if index < self.k else index - self.k)
+
+    def expansion(self, estimate: Estimate) -> Expansion:
+        """Give the joint likelihood at the estimate."""
+        return self.joint.expansion(estimate)

@@ -1,0 +1,148 @@
+"""From a design that knows no outcomes to one with a stratum and coefficients for each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data import Grouping, SurvivalData
+from .._messages import listing
+from .._numerics import sum_by
+from .._outcomes import Outcomes, position_of
+from .._typing import Array
+from ..exceptions import DataError, FormulaError, LimitError
+from ..formula.matrix import MOST_COLUMNS, MOST_ENTRIES, display
+from ..formula.prepare import Prepared
+from ..formula.tokens import Call
+
+
+def _listed(chosen: Any, labels: list[Any], name: str) -> list[int]:
+    many = isinstance(chosen, list | tuple | range | np.ndarray | set)
+    return [position_of(label, labels, name) for label in (chosen if many else [chosen])]
+
+
+def _scope(call: Call | None, prepared: Prepared, labels: list[Any], name: str) -> Array:
+    """Say which outcomes a call to ``common``, ``only`` or ``offset`` is for."""
+    if call is None:
+        return np.ones(len(labels), dtype=bool)
+    if call.keywords or len(call.arguments) > 2 or len(call.arguments) < 1 + (call.function == "only"):
+        raise FormulaError(
+            f"Write {call.function}({call.arguments[0]}, {labels[:2]!r}): the term, and then a "
+            f"list of the {name} labels that it is for."
+        )
+    chosen = prepared.outcome_lists[call.arguments[1]] if call.arguments[1:] else labels
+    try:
+        places = _listed(chosen, labels, name)
+    except ValueError as error:
+        raise FormulaError(f"In {call.function}({', '.join(call.arguments)}): {error}") from None
+    if not places:
+        raise FormulaError(f"{call.function}({', '.join(call.arguments)}) is for no {name}.")
+    return np.isin(np.arange(len(labels)), places)
+
+
+def baseline_owners(shared: Any, labels: list[Any], name: str) -> Array:
+    """Give the outcome whose baseline each uses: the first of its group, or else itself."""
+    owners = np.arange(len(labels))
+    nested = isinstance(shared, list | tuple) and all(isinstance(g, list | tuple) for g in shared)
+    if shared is not None and not nested:
+        raise ValueError(f"shared_baselines must be a list of lists, such as [{labels[-2:]!r}].")
+    groups = [_listed(group, labels, name) for group in shared or []]
+    members = [place for group in groups for place in group]
+    if len(set(members)) < len(members):
+        raise ValueError("shared_baselines lists a transition twice.")
+    for group in groups:
+        owners[group] = group[:1]
+    return owners
+
+
+def _columns(
+    prepared: Prepared, labels: list[Any], name: str, owners: Array
+) -> list[tuple[int, Array, str, str]]:
+    """List each coefficient's source, outcomes, name and term: by outcome, then the common."""
+    design, unit = prepared.design, np.eye(len(labels), dtype=bool)
+    own: list[list[tuple[int, Array, str, str]]] = [[] for _ in labels]
+    common = []
+    scopes = {frozenset(term): call for term, call in design.parsed.scopes.items()}
+    for column, (title, term) in enumerate(zip(design.names, design.column_terms, strict=True)):
+        call, text = scopes.get(frozenset(term)), ":".join(map(display, term))
+        scope = _scope(call, prepared, labels, name)
+        if call and call.function == "common":
+            among = ", ".join(str(labels[k]) for k in np.flatnonzero(scope))
+            suffix = "" if scope.all() else f"[{among}]"
+            common.append((column, scope, title + suffix, text + suffix))
+            continue
+        for k in np.flatnonzero(scope):
+            own[k].append((column, unit[k], f"{title}[{labels[k]}]", f"{text}[{labels[k]}]"))
+    factors = [
+        (-1, unit[k], *[f"{name}[{labels[k]} vs {labels[owner]}]"] * 2)
+        for k, owner in enumerate(owners)
+        if owner != k
+    ]
+    return [*(column for part in own for column in part), *common, *factors]  # type: ignore[list-item]
+
+
+def _strata(given: Grouping, baseline: Array, labels: list[Any], name: str) -> Grouping:
+    used, codes = np.unique(baseline * len(given) + given.codes, return_inverse=True)
+    index = pd.Index(labels, name=name)[used // len(given)]
+    if not given.name:
+        return Grouping(name, codes, index)
+    inner = given.labels[used % len(given)]
+    levels = [inner.get_level_values(i) for i in range(inner.nlevels)]
+    return Grouping(f"{name}:{given.name}", codes, pd.MultiIndex.from_arrays([index, *levels]))
+
+
+def stack(
+    prepared: Prepared,
+    data: SurvivalData,
+    row: Array,
+    name: str,
+    labels: list[Any],
+    links: tuple[list[Any], Array, Array],
+    owners: Array,
+) -> tuple[SurvivalData, Outcomes, list[str], list[str]]:
+    """Give the rows to fit, their layout, and the name and term of each coefficient.
+
+    ``data`` already has one row for each outcome at risk, made from the prepared ``row``.
+    ``links`` has the states, and each outcome's origin and target.
+    """
+    outcome, count = data.outcome, len(labels)
+    assert outcome is not None
+    events = sum_by(outcome, data.copies * data.event, count)
+    if not events.all():
+        raise DataError(
+            f"The {name} {listing(np.array(labels, dtype=object)[events == 0])} has no events, so "
+            "its hazard cannot be estimated. Leave its rows out with subset=."
+        )
+    columns = _columns(prepared, labels, name, owners)
+    if len(columns) > MOST_COLUMNS or len(columns) * len(data) > MOST_ENTRIES:
+        raise LimitError(
+            f"With coefficients for each {name} the design would have {len(columns):,} columns and "
+            f"{len(data):,} rows. The limits are {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} "
+            "entries. Use common() or only()."
+        )
+    strata = _strata(data.strata, owners[outcome], labels, name)
+    table = np.full((len(data.strata), count), -1)
+    table[data.strata.codes, owners[outcome]] = strata.codes
+    offsets = [_scope(call, prepared, labels, name) for call in prepared.design.parsed.offsets]
+    outcomes = Outcomes(
+        name,
+        labels,
+        *links,
+        events=events.astype(np.int64),
+        source=np.array([column[0] for column in columns], dtype=np.intp),
+        acts_on=_table([column[1] for column in columns], count),
+        offset_acts_on=_table(offsets, count),
+        strata=table[:, owners],
+        strata_labels=strata.labels,
+    )
+    rows = outcomes.rows(data.exog, prepared.offsets[row], data.strata.codes, outcome)
+    stacked = replace(data, exog=rows.exog, offset=rows.offset, strata=strata)
+    return stacked, outcomes, [c[2] for c in columns], [c[3] for c in columns]
+
+
+def _table(rows: Sequence[Array], width: int) -> Array:
+    return np.array(rows, dtype=bool).reshape(-1, width)

@@ -1,0 +1,56 @@
+"""States or causes, one on top of another."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._messages import listing
+from .canvas import panels, text
+
+if TYPE_CHECKING:
+    from ..results.prediction import Prediction
+
+_MOST_PANELS = 12
+
+
+def plot_stacked(prediction: Prediction, order: list[Any] | None, ax: Axes | None) -> Figure:
+    """Draw a panel for each run of rows; the last level of the index has the states."""
+    table = prediction.predicted.sort_index(axis=1)
+    states = list(table.index.get_level_values(-1).unique())
+    if order is not None and sorted(map(str, order)) != sorted(map(str, states)):
+        raise ValueError(f"order must list each of {listing(states, 20)} once.")
+    count = len(table) // len(states)
+    if count > _MOST_PANELS:
+        raise ValueError(f"There are {count} rows to draw; choose at most {_MOST_PANELS}.")
+    places = [states.index(state) for state in order or states]
+    figure, axes = panels(ax, count, "one row", 3.6 if count > 1 else 6, 3.4 if count > 1 else 4.4)
+    times, rows = table.columns.to_numpy(), table.index.droplevel(-1)[:: len(states)]
+    for panel, values, label in zip(axes, np.split(table.to_numpy(), count), rows, strict=True):
+        bands = panel.stackplot(
+            times,
+            values[places],
+            colors=[f"C{i}" for i in places],
+            alpha=0.75,
+            step="post" if prediction.stepped else None,
+        )
+        panel.set(xlabel=str(table.columns.name).capitalize(), xlim=(times[0], times[-1]))
+        panel.set_ylim(0, None if prediction.which == "length_of_stay" else 1)
+        if count > 1 or rows.names[0]:
+            panel.set_title(text(f"{rows.names[0]} {label}" if rows.names[0] else label), size="medium")
+    axes[0].set_ylabel(prediction.which.replace("_", " ").capitalize())
+    box = axes[min(count, 3) - 1].legend(
+        bands[::-1],
+        ["label"] * len(bands),
+        title=table.index.names[-1],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+    )
+    for entry, i in zip(box.get_texts(), places[::-1], strict=True):
+        entry.set_text(text(states[i], 20))
+    return figure
