@@ -113,7 +113,16 @@ def encode(value: Any) -> Any:
         return {"is": "domain", "name": value.name}
     if isinstance(value, pd.Index):
         levels = [np.asarray(value.get_level_values(i)) for i in range(value.nlevels)]
-        return {"is": "index", "levels": levels, "names": list(value.names)}
+        return {"is": "index", "levels": encode(levels), "names": list(value.names)}
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
+        return {"is": "objects", "items": [x if type(x) is str else encode(x) for x in value]}
+    # pandas pickles these three through its private functions.
+    if isinstance(value, pd.Interval):
+        return {"is": "interval", "parts": encode([value.left, value.right, value.closed])}
+    if isinstance(value, pd.Timestamp):
+        return {"is": "timestamp", "utc": value.to_datetime64(), "zone": value.tzinfo}
+    if isinstance(value, pd.Timedelta):
+        return {"is": "timedelta", "value": value.to_timedelta64()}
     if sparse.issparse(value):
         entries = value.tocoo()
         return {
@@ -140,9 +149,19 @@ def decode(tree: Any) -> Any:
         case "domain":
             return DOMAINS[tree["name"]]
         case "index" if len(tree["levels"]) == 1:
-            return pd.Index(tree["levels"][0], name=tree["names"][0], tupleize_cols=False)
+            return pd.Index(decode(tree["levels"][0]), name=tree["names"][0], tupleize_cols=False)
         case "index":
-            return pd.MultiIndex.from_arrays(tree["levels"], names=tree["names"])
+            return pd.MultiIndex.from_arrays(decode(tree["levels"]), names=tree["names"])
+        case "objects":
+            return np.fromiter(map(decode, tree["items"]), object, len(tree["items"]))
+        case "interval":
+            return pd.Interval(*decode(tree["parts"]))
+        case "timestamp" if tree["zone"] is None:
+            return pd.Timestamp(tree["utc"])
+        case "timestamp":
+            return pd.Timestamp(tree["utc"], tz="UTC").tz_convert(tree["zone"])
+        case "timedelta":
+            return pd.Timedelta(tree["value"])
         case "sparse":
             return sparse.csr_array(
                 (tree["parts"][0], tuple(tree["parts"][1:])), shape=tree["shape"]
