@@ -166,10 +166,23 @@ def text_as_numbers(column: pd.Series, name: str, role: str) -> str:
     examples = next(part for part in (unreadable, padded, values) if len(part))
     if examples.astype(str).str.fullmatch(r"\d+[-/.]\d+[-/.]\d+.*").all():
         return (
-            f"The {role} {name} holds dates as text, such as {show(examples.iloc[0])}. Convert them "
-            f"with pandas.to_datetime and subtract the date of origin: I({name} - start_date)."
+            f"The {role} {name} holds dates as text, such as {show(examples.iloc[0])}. Convert "
+            "them with pandas.to_datetime and subtract the date of origin: "
+            f"I({name} - start_date)."
+        )
+    if len(unreadable) and examples.astype(str).str.contains(r"\d,\d{3}\b").all():
+        # The wrong one of these two would be out by a factor of a thousand, in silence.
+        cure = "Read the file with thousands=',' or with decimal=',', whichever the comma means."
+    elif len(unreadable):
+        cure = (
+            "Convert it with pandas.to_numeric, or read the file with decimal=',' or "
+            "na_values=[...]."
+        )
+    else:
+        cure = (
+            "Convert it with pandas.to_numeric. A row of units under a file's header does this to "
+            "every column; skip it with skiprows=[1]."
         )
     return (
-        f"The {role} {name} holds text where numbers belong, such as {listing(examples, 3)}. "
-        "Convert it with pandas.to_numeric, or read the file with decimal=',' or na_values=[...]."
+        f"The {role} {name} holds text where numbers belong, such as {listing(examples, 3)}. {cure}"
     )

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import html
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +16,10 @@ from .._messages import listing, warn
 from .._typing import Array
 from ..exceptions import DataWarning
 from .columns import MISSING_MARKS
+
+# Terminal colours, control characters that are not spaces, and characters of no width.
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b-\u200f\u2060\ufeff]")
+_MARKED_UP = re.compile(r"<(\w+)>(.+)</\1>|\*\*(.+)\*\*")
 
 
 def factorize(column: pd.Series) -> tuple[Array, pd.Index]:
@@ -28,20 +35,41 @@ def factorize(column: pd.Series) -> tuple[Array, pd.Index]:
     return codes.astype(np.intp, copy=False), levels
 
 
+def _as_seen(label: Any) -> str:
+    """Reduce a label to what a reader would take it for."""
+    text = str(label)
+    if not (text.isascii() and text.isalnum()):
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", html.unescape(text)))
+        text = " ".join(text.split())
+        if inner := _MARKED_UP.fullmatch(text):
+            text = inner[2] or inner[3]
+        text = text.rstrip(".") or text
+    return text.casefold()
+
+
+def _told_apart(labels: list[Any]) -> str:
+    """Write some labels, with escapes if they would look the same."""
+    hidden = len({unicodedata.normalize("NFC", str(label)) for label in labels}) < len(labels)
+    return ascii(labels) if hidden else repr(labels)
+
+
 def warn_of_lookalikes(name: str, levels: pd.Index) -> None:
     """Warn of labels that are probably one label, or probably no label."""
     if levels.dtype.kind in "biufMm":
         return
-    labels = pd.Series(np.asarray(levels, dtype=object))
-    folded = labels.astype(str).str.strip().str.casefold()
-    alike = labels[folded.duplicated(keep=False)].groupby(folded).agg(list)
-    if len(alike):
+    by_look: dict[str, list[Any]] = {}
+    for label in levels.tolist():
+        by_look.setdefault(_as_seen(label), []).append(label)
+    if alike := [labels for labels in by_look.values() if len(labels) > 1]:
+        rest = f" and {len(alike) - 6} more" if len(alike) > 6 else ""
         warn(
-            f"Some labels of {name} differ only in case or surrounding spaces, and are kept apart: "
-            f"{listing(alike)}. To merge them, use .str.strip().str.lower().",
+            f"Some labels of {name} differ only in case, spacing or the way they were typed, and "
+            f"are kept apart: {', '.join(map(_told_apart, alike[:6]))}{rest}. To merge them, use "
+            '.str.normalize("NFKC").str.strip().str.lower(), or .replace().',
             DataWarning,
         )
-    marks = labels[folded.isin(MISSING_MARKS - {"-", "--"})]
+    looks = sorted({_as_seen(mark) for mark in MISSING_MARKS - {"-", "--"}})
+    marks = [label for look in looks for label in by_look.get(look, [])]
     if len(marks):
         warn(
             f"{name} has the label {listing(marks)}, which is read as a level of its own. If it "

@@ -128,9 +128,10 @@ def one_event_coding(frame: ModelFrame, response: Response) -> StatusCoding:
             return StatusCoding(1, [2])
     times = ", ".join(part for part in (response.start, response.stop) if part)
     is_event = [x for x in levels if str(x).strip().casefold() in _EVENT_WORDS] or levels[-1:]
+    example = show(is_event[0]).replace("'", '"')
     raise DataError(
-        f"The status {text} has the values {listing(levels)}, not 0/1, 1/2 or True/False. Say which "
-        f"is the event, as in Surv({times}, {text} == {show(is_event[0]).replace(chr(39), chr(34))}). "
+        f"The status {text} has the values {listing(levels)}, not 0/1, 1/2 or True/False. Say "
+        f"which is the event, as in Surv({times}, {text} == {example}). "
         "For several kinds of event, use the competing-risks model, CompetingRisksFrailty."
     )
 
@@ -151,12 +152,13 @@ def competing_coding(frame: ModelFrame, response: Response, censored: Any) -> St
     labelled = any(isinstance(level, str) for level in causes)
     if len(causes) == len(levels) and (labelled or censored != 0) and censored is not None:
         raise DataError(
-            f"The status {text} has the values {listing(levels)}, and {show(censored)} is not among "
-            "them. Name the one that means censored with censored=..., or pass censored=None."
+            f"The status {text} has the values {listing(levels)}, and {show(censored)} is not "
+            "among them. Name the one that means censored with censored=..., or pass censored=None."
         )
     if not 2 <= len(causes) <= 20:
         raise DataError(
-            f"Competing risks need 2 to 20 causes, but the status {text} has {listing(causes) or 'none'}. "
+            f"Competing risks need 2 to 20 causes, but the status {text} has "
+            f"{listing(causes) or 'none'}. "
             "For one kind of event use CoxFrailty or ParametricFrailty."
         )
     return StatusCoding(censored, causes)
