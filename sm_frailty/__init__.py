@@ -5,10 +5,11 @@ from statsmodels.iolib.smpickle import load_pickle as load
 from . import baselines, datasets, exceptions, frailties, multistate, simulate
 from ._version import __version__
 from .comparison import compare, lr_test
+from .forest import forest_plot
 from .models.competing import CompetingRisksFrailty
-from .models.multi_state import MultiStateFrailty
 from .models.frailty import CoxFrailty, ParametricFrailty
 from .models.mixed import MixedCox
+from .models.multi_state import MultiStateFrailty
 from .nonparametric import kaplan_meier, logrank_test, nelson_aalen
 from .results import FrailtyResults
 from .results.tables import summary_col
@@ -22,23 +23,27 @@ multi_state_frailty = MultiStateFrailty.from_formula
 parametric_frailty = ParametricFrailty.from_formula
 
 __all__ = [
+    "CompetingRisksFrailty",
     "CoxFrailty",
     "FrailtyResults",
     "MixedCox",
-    "CompetingRisksFrailty", "MultiStateFrailty", "competing_risks_frailty", "multi_state_frailty",
+    "MultiStateFrailty",
     "ParametricFrailty",
     "__version__",
     "baselines",
     "compare",
+    "competing_risks_frailty",
     "cox_frailty",
     "datasets",
     "exceptions",
+    "forest_plot",
     "frailties",
     "kaplan_meier",
     "load",
     "logrank_test",
     "lr_test",
     "mixed_cox",
+    "multi_state_frailty",
     "multistate",
     "nelson_aalen",
     "parametric_frailty",

@@ -59,5 +59,35 @@ def subset_moments(
 def ordering_integral(
     rate: Array, exog: Array, score: Array, first: Array, second: Array, product: Array
 ) -> float: ...
-def propagate(pointer: Array, source: Array, target: Array, kind: Array, increment: Array, duration: Array, risk: Array, weights: Array, begin: int, marks: Array, state: Array, flow: Array, trace: Array, out: Array) -> None: ...
-def propagate_back(pointer: Array, source: Array, target: Array, kind: Array, slot: Array, duration: Array, weights: Array, begin: int, marks: Array, trace: Array, worth: Array, gain: Array, by_slot: Array, by_risk: Array) -> None: ...
+def propagate(
+    pointer: Array,
+    source: Array,
+    target: Array,
+    kind: Array,
+    increment: Array,
+    duration: Array,
+    risk: Array,
+    weights: Array,
+    begin: int,
+    marks: Array,
+    state: Array,
+    flow: Array,
+    trace: Array,
+    out: Array,
+) -> None: ...
+def propagate_back(
+    pointer: Array,
+    source: Array,
+    target: Array,
+    kind: Array,
+    slot: Array,
+    duration: Array,
+    weights: Array,
+    begin: int,
+    marks: Array,
+    trace: Array,
+    worth: Array,
+    gain: Array,
+    by_slot: Array,
+    by_risk: Array,
+) -> None: ...

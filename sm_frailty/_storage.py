@@ -20,6 +20,7 @@ from scipy import sparse
 
 from ._data import Grouping, SurvivalData
 from ._domains import DOMAINS, Domain
+from ._outcomes import Outcomes
 from ._specification import Component, Counts, Specification
 from .baselines import BASELINES
 from .estimation.coordinates import Coordinates
@@ -44,6 +45,7 @@ _RECORDS: dict[str, type] = {
     "estimate": Estimate,
     "grouping": Grouping,
     "jump_times": JumpTimes,
+    "outcomes": Outcomes,
     "specification": Specification,
     "status_coding": StatusCoding,
     "survival_data": SurvivalData,

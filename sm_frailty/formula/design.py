@@ -114,9 +114,7 @@ class Design:
         return NewRows(
             scope.frame.index,
             frame.rows,
-            Rows(
-                matrix.build(self.blocks, frame), offsets.sum(axis=1), self._strata(frame)
-            ),
+            Rows(matrix.build(self.blocks, frame), offsets.sum(axis=1), self._strata(frame)),
             [matrix.build(blocks, frame) for blocks in designs],
             [locate(known, given) for known, given in zip(self.group_labels, labels, strict=False)],
             labels,

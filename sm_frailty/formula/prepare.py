@@ -15,7 +15,7 @@ from .._messages import choose, user_frame
 from .._typing import Array
 from ..exceptions import DataError, FormulaError
 from . import columns, matrix
-from .design import Design, offset_expressions, offset_columns, response_expressions
+from .design import Design, offset_columns, offset_expressions, response_expressions
 from .expression import Expression, Scope
 from .labels import factorize, grouping
 from .model_frame import ModelFrame, chosen_rows, column_of, evaluate, is_rowwise
@@ -160,14 +160,19 @@ def _histories(
     used: ModelFrame, parsed: Parsed, coding: StatusCoding, roles: Mapping[str, str]
 ) -> tuple[pd.DataFrame, Array]:
     scope, frame = used.scope, used
-    subject = factorize(column_of(evaluate(used.expressions[roles["id"]], np.arange(len(scope))), "id"))[0]
+    subject = factorize(
+        column_of(evaluate(used.expressions[roles["id"]], np.arange(len(scope))), "id")
+    )[0]
     rows = np.flatnonzero(np.isin(subject, subject[used.rows]))
     if len(rows) > len(used.rows):
         frame = ModelFrame(scope, rows, [*parsed.response.expressions, *roles.values()])
     start, stop = (
-        as_times(frame.column(text), text) for text in (str(parsed.response.start), parsed.response.stop)
+        as_times(frame.column(text), text)
+        for text in (str(parsed.response.start), parsed.response.stop)
     )
-    status = frame.column(parsed.response.status) != coding.censored if parsed.response.status else 1
+    status = (
+        frame.column(parsed.response.status) != coding.censored if parsed.response.status else 1
+    )
     columns = {role: frame.column(text).to_numpy() for role, text in roles.items()}
     columns |= {"start": start, "stop": stop, "status": 1 * np.asarray(status)}
     broken = subject[np.setdiff1d(rows, frame.rows, assume_unique=True)]

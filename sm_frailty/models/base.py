@@ -172,7 +172,9 @@ class SurvivalModel(LikelihoodModel):
         given = prepared.data
         kind = prepared.cause
         if "trans" in prepared.roles:
-            kind = kind.astype(np.uint64) + pd.util.hash_array(prepared.roles["trans"].to_numpy(str).astype(object))
+            kind = kind.astype(np.uint64) + pd.util.hash_array(
+                prepared.roles["trans"].to_numpy(str).astype(object)
+            )
         outcome_digest, risk_set_digest = _digests(given, kind)[0], _digests(data, data.event)[1]
         spec = Specification(
             kind=next(

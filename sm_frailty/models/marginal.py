@@ -47,7 +47,9 @@ def array_formula(
     return (*as_formula(endog, exog, vectors, terms), {"family": family})
 
 
-def read_families(prepared: Prepared, reserved: tuple[str, ...] = (), depth: int | None = None) -> list[Frailty]:
+def read_families(
+    prepared: Prepared, reserved: tuple[str, ...] = (), depth: int | None = None
+) -> list[Frailty]:
     """Give the family of each frailty level. An option may be a list, one entry to a level."""
     parsed, families = prepared.design.parsed, []
     if parsed.random:
@@ -198,7 +200,9 @@ def check_nested(outer: Frailty, inner: Frailty) -> None:
         )
 
 
-def ordinary_fitter(data: SurvivalData, options: Mapping[str, Any], like: Estimate | None = None) -> MarginalFitter:
+def ordinary_fitter(
+    data: SurvivalData, options: Mapping[str, Any], like: Estimate | None = None
+) -> MarginalFitter:
     """Give the fitter of the model without a frailty."""
     return MarginalFitter(marginal_likelihood(data, Shared.absent(len(data)), options, like))
 

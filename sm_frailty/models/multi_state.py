@@ -45,7 +45,8 @@ def _links(columns: Mapping[str, pd.Series], outcome: Array, labels: list[Any]) 
         if len(clash := pairs[pairs.duplicated(key, keep=False)]):
             shown = [f"{labels[k]}: {a} to {b}" for k, a, b in clash.itertuples(index=False)]
             raise DataError(
-                f"The transitions and their pairs of states do not match one to one: {listing(shown)}."
+                "The transitions and their pairs of states do not match one to one:"
+                f" {listing(shown)}."
             )
     ends = pairs.sort_values("trans")[["from", "to"]].to_numpy()
     states = list(dict.fromkeys(ends.ravel()))

@@ -45,7 +45,9 @@ def read_structure(prepared: Prepared, default: str) -> dict[str, Any]:
         return {"structure": None, "variances": None}
     given = prepared.frailty_options[0]
     structure = choose("structure", given.get("structure", default), _STRUCTURES)
-    variances = given.get("variances", "common" if structure in ("shared", "nested") else "separate")
+    variances = given.get(
+        "variances", "common" if structure in ("shared", "nested") else "separate"
+    )
     if "variances" in given and structure not in ("independent", "nested"):
         raise UnsupportedError('variances= goes with structure="independent" or "nested".')
     choose("variances", variances, ("common", "separate"))
@@ -99,7 +101,7 @@ class OutcomeFrailty:
         return ["" if self.structure == "shared" else f"[{self.group}:{self.name}]"]
 
     def _cell_table(self, clusters: int) -> Array:
-        """Number the cells, with a row for each cluster and a column for each outcome."""
+        """Give the cells, with a row for each cluster and a column for each outcome."""
         shape = clusters, len(self.labels)
         if self.structure == "shared":
             return np.broadcast_to(np.arange(clusters)[:, None], shape)

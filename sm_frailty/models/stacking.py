@@ -29,7 +29,11 @@ def _scope(call: Call | None, prepared: Prepared, labels: list[Any], name: str) 
     """Say which outcomes a call to ``common``, ``only`` or ``offset`` is for."""
     if call is None:
         return np.ones(len(labels), dtype=bool)
-    if call.keywords or len(call.arguments) > 2 or len(call.arguments) < 1 + (call.function == "only"):
+    if (
+        call.keywords
+        or len(call.arguments) > 2
+        or len(call.arguments) < 1 + (call.function == "only")
+    ):
         raise FormulaError(
             f"Write {call.function}({call.arguments[0]}, {labels[:2]!r}): the term, and then a "
             f"list of the {name} labels that it is for."

@@ -24,6 +24,23 @@ def canvas(ax: Axes | None, width: float = 6.4, height: float = 4.4) -> tuple[Fi
     return cast(Figure, ax.figure), ax
 
 
+def panels(
+    ax: Axes | None, count: int, cure: str, width: float, height: float
+) -> tuple[Figure, list[Axes]]:
+    """Give the caller's axes for a single panel, or else new panels, three to a row."""
+    if ax is not None and count > 1:
+        raise ValueError(f"This has {count} panels, and ax= takes one. Choose it with {cure}.")
+    if count == 1:
+        figure, ax = canvas(ax, max(width, 6.4), height)
+        return figure, [ax]
+    rows, columns = -(-count // 3), min(count, 3)
+    figure = pyplot.figure(figsize=(width * columns + 0.8, height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
 def text(label: Any, width: int = 34, lines: int = 3) -> str:
     """Write a label as plain text, wrapped. A very long one keeps its start and its end."""
     written = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
@@ -39,14 +56,18 @@ def interval_name(alpha: float) -> str:
 
 
 def legend(
-    ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str | None = None
+    ax: Axes,
+    handles: Sequence[Any],
+    labels: Sequence[str],
+    title: str | None = None,
+    beside: bool = False,
 ) -> None:
     """Add entries to the legend; a long one goes beside the axes."""
     earlier = ax.get_legend()
     if earlier is not None:
         handles = [*earlier.legend_handles, *handles]
         labels = [*(entry.get_text() for entry in earlier.get_texts()), *labels]
-    beside = len(labels) > _MOST_INSIDE
+    beside = beside or len(labels) > _MOST_INSIDE
     box = ax.legend(
         handles,
         ["label"] * len(labels),

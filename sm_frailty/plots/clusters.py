@@ -64,7 +64,9 @@ def plot_pairs(
     distance = np.einsum("ci,cij,cj->c", means, np.linalg.pinv(covariances, 1e-9), means)
     colours = np.where(distance > radius**2, HIGH, MUTED).tolist()
     strength = min(0.6, 0.05 + 12 / len(means))
-    ax.add_collection(LineCollection(list(contours), colors=colours, linewidths=0.7, alpha=strength))
+    ax.add_collection(
+        LineCollection(list(contours), colors=colours, linewidths=0.7, alpha=strength)
+    )
     x, y = np.exp(means.T)
     ax.scatter(x, y, 16 if len(x) < 200 else 4, colours, zorder=3, linewidths=0)
     _name_points(ax, x, y, labels, np.argsort(-distance))
@@ -102,7 +104,11 @@ def plot_funnel(
     extremity = np.minimum(below, 1 - below)
     _name_points(ax, expected, ratio, labels, np.argsort(extremity)[: np.sum(extremity < 0.025)])
     ax.axhline(1, color="k", linewidth=0.8)
-    ax.set(xlabel="Expected events", ylabel="Observed / expected", ylim=(-0.05, 1.2 * max(ratio.max(), 1.5)))
+    ax.set(
+        xlabel="Expected events",
+        ylabel="Observed / expected",
+        ylim=(-0.05, 1.2 * max(ratio.max(), 1.5)),
+    )
     ax.set_title(text(title[0].upper() + title[1:], 60), fontsize="medium")
     legend(ax, handles, ["95% limits of chance", "99.8% limits of chance"])
     return figure

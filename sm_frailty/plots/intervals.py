@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._typing import Array
-from .canvas import HIGH, LOW, MUTED, canvas, interval_name, ratio_ticks, text
+from .canvas import HIGH, LOW, MUTED, canvas, interval_name, legend, ratio_ticks, text
 
 _MOST_LABELS = 60
+
+
+def _log_limits(ax: Axes, estimates: Array, ends: Array, reference: float) -> tuple[float, float]:
+    """Let an interval that reaches zero or infinity run off the edge, and not squash the rest."""
+    centres = np.clip(np.r_[estimates[np.isfinite(estimates)], reference], 1e-4, 1e4)
+    ends = np.clip(np.r_[ends, centres], centres.min() / 30, centres.max() * 30)
+    low, high = np.nanmin(ends) / 1.1, np.nanmax(ends) * 1.1
+    ax.set(xscale="log", xlim=(low, high))
+    ratio_ticks(ax.xaxis)
+    return low, high
 
 
 def _draw(
@@ -20,12 +33,7 @@ def _draw(
     count, rows = len(estimate), np.arange(len(estimate))
     colours = np.select([lower > reference, upper < reference], [HIGH, LOW], MUTED).tolist()
     if log:
-        # An interval that reaches zero or infinity runs off the edge, and does not squash the rest.
-        centres = np.clip(np.r_[estimate[np.isfinite(estimate)], reference], 1e-4, 1e4)
-        ends = np.clip(np.r_[lower, upper, centres], centres.min() / 30, centres.max() * 30)
-        low, high = np.nanmin(ends) / 1.1, np.nanmax(ends) * 1.1
-        ax.set(xscale="log", xlim=(low, high))
-        ratio_ticks(ax.xaxis)
+        low, high = _log_limits(ax, estimate, np.r_[lower, upper], reference)
         for beyond, edge, arrow in ((lower < low, low, "<"), (upper > high, high, ">")):
             if beyond.any() and count <= _MOST_LABELS:
                 at = np.full(beyond.sum(), edge)
@@ -47,6 +55,11 @@ def _draw(
 def _height(labels: list[str]) -> float:
     lines = 1 + max(label.count("\n") for label in labels)
     return max(2.2, 1.1 + len(labels) * (0.05 + 0.14 * lines))
+
+
+def caterpillar_height(clusters: pd.Index) -> float:
+    """Give the inches that a caterpillar needs."""
+    return _height([text(x) for x in clusters]) if len(clusters) <= _MOST_LABELS else 5
 
 
 def _three_digits(value: float) -> str:
@@ -71,6 +84,29 @@ def plot_forest(table: pd.DataFrame, alpha: float, ax: Axes | None) -> Figure:
     return figure
 
 
+def plot_forests(tables: Mapping[Any, pd.DataFrame], alpha: float, ax: Axes | None) -> Figure:
+    """Draw tables of hazard ratios with the same rows, each in its own colour."""
+    labels, count = [text(name) for name in next(iter(tables.values())).index], len(tables)
+    figure, ax = canvas(
+        ax, 7.5, min(max(_height(labels), 1.2 + 0.13 * len(labels) * (count + 1)), 60)
+    )
+    estimates, *ends = np.vstack(list(tables.values())).T
+    low, high = _log_limits(ax, estimates, np.concatenate(ends), 1)
+    handles = []
+    for i, table in enumerate(tables.values()):
+        estimate, lower, upper = np.clip(table.to_numpy().T, low / 2, high * 2)
+        rows = np.arange(len(labels)) + (i - (count - 1) / 2) / (count + 1)
+        ax.hlines(rows, lower, upper, f"C{i}", linewidth=1.4)
+        handles += ax.plot(estimate, rows, "osD^vP"[i % 6], color=f"C{i}", markersize=4)
+    for row in range(1, len(labels), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0)
+    ax.axvline(1, color="k", linewidth=0.8, linestyle=":")
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set(ylim=(len(labels) - 0.5, -0.5), xlabel=f"Hazard ratio ({interval_name(alpha)})")
+    legend(ax, handles, [text(name) for name in tables], beside=True)
+    return figure
+
+
 def plot_caterpillar(
     estimate: pd.Series,
     lower: pd.Series,
@@ -83,7 +119,7 @@ def plot_caterpillar(
     """Draw clusters in order of their estimates; with their labels, if they are few."""
     order, few = np.argsort(estimate.to_numpy(), kind="stable"), len(estimate) <= _MOST_LABELS
     labels = [text(x) for x in estimate.index[order]] if few else []
-    figure, ax = canvas(ax, 6.8, _height(labels) if few else 5)
+    figure, ax = canvas(ax, 6.8, caterpillar_height(estimate.index))
     _draw(
         ax,
         estimate.to_numpy()[order],

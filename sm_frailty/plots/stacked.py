@@ -40,7 +40,9 @@ def plot_stacked(prediction: Prediction, order: list[Any] | None, ax: Axes | Non
         panel.set(xlabel=str(table.columns.name).capitalize(), xlim=(times[0], times[-1]))
         panel.set_ylim(0, None if prediction.which == "length_of_stay" else 1)
         if count > 1 or rows.names[0]:
-            panel.set_title(text(f"{rows.names[0]} {label}" if rows.names[0] else label), size="medium")
+            panel.set_title(
+                text(f"{rows.names[0]} {label}" if rows.names[0] else label), size="medium"
+            )
     axes[0].set_ylabel(prediction.which.replace("_", " ").capitalize())
     box = axes[min(count, 3) - 1].legend(
         bands[::-1],

@@ -114,8 +114,8 @@ class BootstrappingResults(CoreResults):
     ) -> Bootstrap:
         """Refit the model to clusters drawn with replacement.
 
-        The units are those of ``cluster()``, or else the outermost frailty's, or else the subjects. The
-        knots and smoothing of a flexible baseline stay as they are.
+        The units are those of ``cluster()``, or else the outermost frailty's, or else the subjects.
+        The knots and smoothing of a flexible baseline stay as they are.
 
         Parameters
         ----------

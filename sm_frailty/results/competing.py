@@ -74,7 +74,9 @@ class CompetingRisksResults(StateResults):
                 'Averaged over the frailties, ask for which="cumulative_hazard" instead.'
             )
         if which in ("linear", "hazard") or (which == "cumulative_hazard" and not averaged):
-            return super()._predict(exog, which, times, errors, q, bandwidth, alpha, scale, **assumed)
+            return super()._predict(
+                exog, which, times, errors, q, bandwidth, alpha, scale, **assumed
+            )
         check_alpha(alpha)
         if isinstance(times, str):
             raise UnsupportedError(f'which="{which}" takes the same times for every row.')
@@ -86,8 +88,8 @@ class CompetingRisksResults(StateResults):
             request, [Query(0, -1.0, cuts)], errors, Simulation(), transform
         )
         chosen = slice(0, 1) if which == "survival" else slice(1, None)
-        parts = [part[:, chosen, np.searchsorted(cuts, grid)] for part in (values, se)]
-        parts = probability_limits(*parts, alpha, is_hazard)
+        values, se = (part[:, chosen, np.searchsorted(cuts, grid)] for part in (values, se))
+        parts = probability_limits(values, se, alpha, is_hazard)
         causes = [] if which == "survival" else outcomes.labels
         tables = self._tables(index, pd.Index(grid, name="time"), parts, causes, "cause")
         return Prediction(*tables, which, request.kind, alpha, self._is_cox)  # type: ignore[call-arg]
@@ -124,10 +126,14 @@ class CompetingRisksResults(StateResults):
             check_alpha(alpha)
         grid, labels = self._times(times), self._outcomes.labels
         values, *variances = (part[:, 1:] for part in self._standardized(grid, alpha is not None))
-        parts = probability_limits(values, np.sqrt(variances[0]) if variances else values * np.nan, alpha)
+        parts = probability_limits(
+            values, np.sqrt(variances[0]) if variances else values * np.nan, alpha
+        )
         clusters = self._spec.design.group_labels[0]
         tables = self._tables(clusters, pd.Index(grid, name="time"), parts, labels, "cause")
-        return Prediction(*tables, "cumulative_incidence", "standardized", alpha or np.nan, self._is_cox)  # type: ignore[call-arg]
+        return Prediction(
+            *tables, "cumulative_incidence", "standardized", alpha or np.nan, self._is_cox
+        )  # type: ignore[call-arg]
 
     def compare_clusters(
         self, times: ArrayLike, alpha: float = 0.05, correction: str | None = None
@@ -163,8 +169,13 @@ class CompetingRisksResults(StateResults):
         excess, se = (np.where(se > 1e-9, part, 0) for part in (excess, se))
         pvalue = 2 * stats.norm.sf(np.abs(excess) / np.maximum(se, 1e-300))
         if correction is not None:
-            pvalue = np.apply_along_axis(lambda p: multipletests(p, alpha, correction)[1], 0, pvalue)
-        cell, margin = data.groups[0].codes * len(labels) + data.outcome, stats.norm.isf(alpha / 2) * se
+            pvalue = np.apply_along_axis(
+                lambda p: multipletests(p, alpha, correction)[1], 0, pvalue
+            )
+        cell, margin = (
+            data.groups[0].codes * len(labels) + data.outcome,
+            stats.norm.isf(alpha / 2) * se,
+        )
         events = [np.bincount(cell, data.copies * data.event * (data.stop <= at)) for at in grid]
         columns = {
             "patients": np.bincount(cell, data.copies).repeat(len(grid)).astype(int),
@@ -222,7 +233,10 @@ class CompetingRisksResults(StateResults):
         return plot_stacked(replace(found, predicted=found.predicted.iloc[rows]), None, ax)
 
     def _cluster_positions(self, clusters: Any) -> Array:
-        labels, given = list(self._spec.design.group_labels[0]), clusters if np.ndim(clusters) else [clusters]
+        labels, given = (
+            list(self._spec.design.group_labels[0]),
+            clusters if np.ndim(clusters) else [clusters],
+        )
         for stray in (label for label in given if label not in labels):
             raise ValueError(f"There is no cluster {show(stray)}. There are {listing(labels)}.")
         return np.array([labels.index(label) for label in given], dtype=np.intp)

@@ -60,7 +60,9 @@ def correlation_lr_test(
 
     full = estimate
     if not is_fitted:
-        full = _fitted(model._staged(data, options, lambda rows: joint.fitter(rows, options, estimate)))
+        full = _fitted(
+            model._staged(data, options, lambda rows: joint.fitter(rows, options, estimate))
+        )
     gain = 2 * (full.llf - _fitted(model._staged(data, options, independent)).llf)
     df, boundary = (count * (count - 1) // 2, 0) if joint.is_laplace else (1, 1)
     description = "Likelihood-ratio test of no correlation"

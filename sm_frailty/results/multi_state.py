@@ -30,7 +30,9 @@ class MultiStateResults(StateResults):
     def _subject_rows(self, exog: Any) -> Any:
         design = self._spec.design
         if exog is None:
-            needed = {*block_expressions(design.blocks), *design.parsed.strata} - {self._entry_column}
+            needed = {*block_expressions(design.blocks), *design.parsed.strata} - {
+                self._entry_column
+            }
             if needed or design.parsed.offsets:
                 raise ValueError("Give the covariates of the subjects to follow, one to a row.")
             return pd.DataFrame(index=[0])
@@ -49,10 +51,12 @@ class MultiStateResults(StateResults):
             raise UnsupportedError(
                 f'One transition has no which="{which}". Use transition_probabilities.'
             )
-        averaged = options.get("kind") in ("marginal", "dynamic") or options.get("unseen") == "marginal"
+        averaged = (
+            options.get("kind") in ("marginal", "dynamic") or options.get("unseen") == "marginal"
+        )
         if averaged and which != "linear" and self._spec.components:
             raise UnsupportedError(
-                'A transition\'s hazard needs kind="conditional" and a known cluster, or frailty=1. '
-                "To average over the frailties, use transition_probabilities."
+                'A transition\'s hazard needs kind="conditional" and a known cluster, or frailty=1.'
+                " To average over the frailties, use transition_probabilities."
             )
         return super()._predict(exog, which, times, errors, *args, **options)

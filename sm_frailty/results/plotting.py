@@ -139,7 +139,8 @@ class PlottingResults(DiagnosingResults, InferenceResults):
         data, names = self.model._rows(), self._spec.fe_names
         if which == "cox_snell":
             self._exact_rows("A Cox-Snell plot")
-            values = self.residuals(which, "marginal" if data.start is None else "conditional")
+            alone = data.start is None and data.outcome is None
+            values = self.residuals(which, "marginal" if alone else "conditional")
             return residuals.plot_cox_snell(values.to_numpy(), data.event, data.weights, ax)
         if covariate is None and which == "schoenfeld":
             if not names:

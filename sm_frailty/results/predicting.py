@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,26 +10,15 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._data import Rows
-from .._messages import check_alpha, choose, show, warn
-from .._numerics import sum_by
+from .._messages import check_alpha, choose
 from .._typing import Array
-from ..estimation.marginal import Spans
-from ..exceptions import DataError, ExtrapolationWarning, UnsupportedError
-from ..formula import columns
-from ..formula.design import NewRows
-from ..formula.expression import Scope
-from ..formula.labels import grouping, locate
-from ..formula.response import as_times
-from .core import CoreResults
-from .curves import Curve, curve_of
 from .forecast import Forecast, LogEstimate
-from .laws import Given, Law, Laws, PluggedIn, SharedLaws
+from .laws import Given
 from .prediction import Prediction, limits
+from .quantities import Term
 from .requests import ForecastingResults, Request, checked_times
-from .quantities import Quantity, Term, Uncertainty
 
 _WHICH = ("linear", "hazard", "cumulative_hazard", "survival", "quantile")
-
 
 
 class PredictingResults(ForecastingResults):

@@ -106,8 +106,8 @@ class Uncertainty:
         sensitivity, cross = self.expansion.quadratic.sensitivity, self._cross_covariance
         assert sensitivity is not None
         total = quantity.loading - np.reshape([forward(row) for row in sensitivity], shape)
-        return total, np.zeros(shape) if cross is None else np.reshape(
-            [forward(row) for row in cross], shape
+        return total, (
+            np.zeros(shape) if cross is None else np.reshape([forward(row) for row in cross], shape)
         )
 
     def variance(self, terms: Sequence[Term]) -> Array:
@@ -145,8 +145,8 @@ class Uncertainty:
             edges = turnover_bins(times, point.likelihood.coverage, _BINS)
         if (len(edges) - 1) * jumps > _MOST_ENTRIES:
             raise LimitError(
-                f"Standard errors over {len(self.estimate.follow_up):,} strata and {jumps:,} events "
-                "would take too much memory. Ask for the predictions without them."
+                f"Standard errors over {len(self.estimate.follow_up):,} strata and {jumps:,} events"
+                " would take too much memory. Ask for the predictions without them."
             )
         inside = np.repeat(np.eye(len(edges) - 1), np.diff(edges), axis=1)
         independent = inside / np.sqrt(inside @ times.weights)[:, None]
@@ -183,12 +183,16 @@ class Uncertainty:
 
     def _binned_variance(self, terms: Sequence[Term]) -> Array:
         def along(change: Array, parts: Sequence[Term]) -> Any:
-            return sum(t.slope * cast(LinearMap, t.quantity.forward)(change)[t.index] for t in parts)
+            return sum(
+                t.slope * cast(LinearMap, t.quantity.forward)(change)[t.index] for t in parts
+            )
 
         stepped = [term for term in terms if term.quantity.squared]
-        out = sum(along(change, terms) ** 2 for change in self._directions[0])
+        out: Any = sum(along(change, terms) ** 2 for change in self._directions[0])
         for term in stepped:
-            variances = cast(LinearMap, term.quantity.squared)(1 / self._point.likelihood.jump_weights)
+            variances = cast(LinearMap, term.quantity.squared)(
+                1 / self._point.likelihood.jump_weights
+            )
             out += term.slope**2 * variances[term.index]
         return out - sum(along(change, stepped) ** 2 for change in self._directions[1])
 

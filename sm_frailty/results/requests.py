@@ -8,11 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from scipy import stats
 
-from .._data import Rows
-from .._messages import check_alpha, choose, show, warn
+from .._messages import choose, show, warn
 from .._numerics import sum_by
 from .._typing import Array
 from ..estimation.marginal import Spans
@@ -24,10 +21,9 @@ from ..formula.labels import grouping, locate
 from ..formula.response import as_times
 from .core import CoreResults
 from .curves import Curve, curve_of
-from .forecast import Forecast, LogEstimate
+from .forecast import Forecast
 from .laws import Given, Law, Laws, PluggedIn, SharedLaws
-from .prediction import Prediction, limits
-from .quantities import Quantity, Term, Uncertainty
+from .quantities import Quantity, Uncertainty
 
 _KINDS = ("marginal", "conditional", "dynamic")
 
@@ -234,4 +230,3 @@ class ForecastingResults(CoreResults):
         exposures = self._curve.exposure(past.rows, spans, spans.cell.max() + 1)
         cells |= {"exposure": exposures.value[:size], "interval_exposure": exposures.value[size:]}
         return SharedLaws(fitted.family, fitted.values, cells, lambda: exposures), clusters.labels
-

@@ -62,10 +62,14 @@ class OutcomeResults(FrailtyResults):
             return super()._by_row(request, new, given, name)
         if set(given) != set(self._outcomes.labels):
             raise ValueError(f"{name} needs a value for each of {self._outcomes.labels!r}.")
-        return pd.Series([given[label] for label in self._outcomes.labels]).iloc[self._row_outcomes(new)]
+        return pd.Series([given[label] for label in self._outcomes.labels]).iloc[
+            self._row_outcomes(new)
+        ]
 
     def _row_outcomes(self, new: NewRows) -> Any:
-        return self.model._rows().outcome if new.table_index is None else new.slopes[0].argmax(axis=1)
+        return (
+            self.model._rows().outcome if new.table_index is None else new.slopes[0].argmax(axis=1)
+        )
 
     def predict_frailties(  # type: ignore[override]
         self, alpha: float = 0.05, *, parameter_uncertainty: bool = True
@@ -84,8 +88,8 @@ class OutcomeResults(FrailtyResults):
         Returns
         -------
         DataFrame
-            Columns ``mean``, ``sd``, ``lower`` and ``upper``, by cluster and outcome. Under a nested
-            structure this is the product of the two levels.
+            Columns ``mean``, ``sd``, ``lower`` and ``upper``, by cluster and outcome. Under a
+            nested structure this is the product of the two levels.
         """
         check_alpha(alpha)
         laws, outcomes = self._joint_laws, self._outcomes
@@ -97,8 +101,10 @@ class OutcomeResults(FrailtyResults):
                 mean = np.sum(values * weights, axis=2)
                 drawn = mean, np.sum((values - mean[..., None]) ** 2 * weights, axis=2)
                 moments = [moment.ravel() for moment in laws.means(clusters[part]) or drawn]
-                flat = [x.reshape(mean.size, -1) for x in (values, weights)]
-                parts.append([*moments, *weighted_quantiles(*flat, [alpha / 2, 1 - alpha / 2])])
+                values, weights = (x.reshape(mean.size, -1) for x in (values, weights))
+                parts.append(
+                    [*moments, *weighted_quantiles(values, weights, [alpha / 2, 1 - alpha / 2])]
+                )
             mean, variance, lower, upper = np.hstack(parts)
             if parameter_uncertainty:
                 term = Term(np.ones(len(mean)), laws.log_typical, np.arange(len(mean)))
@@ -131,7 +137,11 @@ class OutcomeResults(FrailtyResults):
         check_alpha(alpha)
         if self.model._frailty.structure != "correlated":
             raise UnsupportedError('Correlations are estimated under structure="correlated".')
-        count, first, is_gamma = len(self._outcomes), self._first_frailty, not self.model._frailty.is_laplace
+        count, first, is_gamma = (
+            len(self._outcomes),
+            self._first_frailty,
+            not self.model._frailty.is_laplace,
+        )
         values, cov, rows = self.params[first:], self.normalized_cov_params[first:, first:], {}
         parts, z = variables(values), stats.norm.isf(alpha / 2)
         for place, (a, b) in enumerate(combinations(range(count), 2)):
@@ -140,7 +150,11 @@ class OutcomeResults(FrailtyResults):
             if is_gamma and count > 2:
                 rho = as_jet(rho * np.sqrt(parts[a] * parts[b]) if both else 0.0)
             slope = rho.jacobian(len(values))
-            se = np.sqrt(slope @ cov @ slope) if both and not self._errorless[first + link] else np.nan
+            se = (
+                np.sqrt(slope @ cov @ slope)
+                if both and not self._errorless[first + link]
+                else np.nan
+            )
             limits = (UNIT if is_gamma else CORRELATION).wald_interval(rho.value, z * se)
             largest = np.sqrt(min(values[[a, b]]) / max(values[[a, b]])) if both else np.nan
             labels = self._outcomes.labels[a], self._outcomes.labels[b]
@@ -176,7 +190,9 @@ class OutcomeResults(FrailtyResults):
             return correlation_score_test(self.model, *self._pair(outcomes))
         if outcomes is not None:
             raise ValueError('The likelihood-ratio test is of all outcomes; use method="score".')
-        joint = replace(frailty, structure="correlated", separate=True, families=frailty.families[-1:])
+        joint = replace(
+            frailty, structure="correlated", separate=True, families=frailty.families[-1:]
+        )
         return correlation_lr_test(self.model, joint, self._estimate, joint == frailty)
 
     def residuals(self, which: str = "martingale", kind: str = "conditional") -> Any:
@@ -227,7 +243,9 @@ class OutcomeResults(FrailtyResults):
                 logs, weights = laws.draws(np.arange(laws.shape[0])[part], laws.values)
                 logs = np.maximum(logs[:, pair], -12)
                 gaps = logs - logs @ weights[..., None]
-                parts.append(((logs - gaps)[..., 0], (gaps * weights[:, None]) @ gaps.swapaxes(1, 2)))
+                parts.append(
+                    ((logs - gaps)[..., 0], (gaps * weights[:, None]) @ gaps.swapaxes(1, 2))
+                )
         means, covariances = map(np.concatenate, zip(*parts, strict=True))
         names = [f"{self._outcomes.name} {self._outcomes.labels[k]}" for k in pair]
         return plot_pairs(means, covariances, self._spec.design.group_labels[0], names, alpha, ax)
@@ -243,7 +261,8 @@ class OutcomeResults(FrailtyResults):
         k, data, name = self._outcome(outcome), self.model._rows(), self.model._frailty.group
         own, groups = data.weights * (data.outcome == k), data.groups[0]
         observed, expected = (
-            np.bincount(groups.codes, own * part) for part in (data.event, self._curve.row_exposures(data))
+            np.bincount(groups.codes, own * part)
+            for part in (data.event, self._curve.row_exposures(data))
         )
         expected *= observed.sum() / expected.sum()
         title = f"{self._outcomes.name} {self._outcomes.labels[k]}, by {name}"
@@ -266,7 +285,11 @@ class OutcomeResults(FrailtyResults):
                 "The coefficients come from the fit stratified by cluster; the log-likelihood is "
                 "that of the frailty model with them held."
             )
-        return [*self._problems, f"Events by {outcomes.name} - {counts}.", *notes[len(self._problems) :]]
+        return [
+            *self._problems,
+            f"Events by {outcomes.name} - {counts}.",
+            *notes[len(self._problems) :],
+        ]
 
     def _outcome_title(self, k: int) -> str:
         return str(self._outcomes.labels[k])
@@ -275,7 +298,9 @@ class OutcomeResults(FrailtyResults):
         notes, link = [], self._spec.frailty_names[-1]
         for (a, b), row in self.frailty_correlations().iterrows():
             if not all(self.frailty_params.iloc[self._outcome(label)] for label in (a, b)):
-                notes.append(f"With a variance of zero, {a} and {b} have no correlation to estimate.")
+                notes.append(
+                    f"With a variance of zero, {a} and {b} have no correlation to estimate."
+                )
             elif not self.model._frailty.is_laplace:
                 place = ""
                 if self.on_boundary[link] and row["estimate"] == 0:

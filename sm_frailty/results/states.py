@@ -15,7 +15,7 @@ from scipy import special, stats
 from .._messages import check_alpha
 from .._outcomes import crossed, position_of
 from .._typing import Array
-from ..exceptions import DataError, UnsupportedError
+from ..exceptions import UnsupportedError
 from ..formula.design import NewRows
 from ..formula.expression import Scope
 from .occupancy.errors import Slopes, StepErrors
@@ -115,14 +115,18 @@ class StateResults(OutcomeResults):
         place[new.kept], strata[new.kept] = np.arange(len(new.kept)), new.rows.stratum
         place, strata = place.reshape(shape), strata.reshape(shape)[:, 0]
         complete = np.flatnonzero((strata >= 0).any(axis=1))
-        log_given, cluster = self._frailties_of(request, new, index, random and by_cluster, place[:, 0])
+        log_given, cluster = self._frailties_of(
+            request, new, index, random and by_cluster, place[:, 0]
+        )
         cluster = cluster[place[:, 0][np.arange(len(index)), strata.argmax(axis=1)]]
-        keys = np.column_stack([new.rows.exog @ np.sqrt(np.arange(2, 2 + new.rows.exog.shape[1])), linear.value])
+        keys = np.column_stack(
+            [new.rows.exog @ np.sqrt(np.arange(2, 2 + new.rows.exog.shape[1])), linear.value]
+        )
         keys = np.column_stack([keys[place].reshape(len(index), -1), strata, cluster, log_given])
         _, first, same = np.unique(keys[complete], axis=0, return_index=True, return_inverse=True)
         assumptions = Assumptions(lambda: self._joint_laws, self._uncertainty, errors)
         plugged, size = request.kind == "conditional", len(linear.loading)
-        used = np.unique(cluster[complete]) if random else []
+        used = set(cluster[complete]) if random else set()
         by_code = {code: assumptions.of_cluster(code, plugged) for code in used}
         patients = [
             _Patient(
@@ -146,7 +150,9 @@ class StateResults(OutcomeResults):
             self._known_clusters(request, new, new.groups)
             cluster = new.groups[0]
         if request.frailty is not None:
-            if self._entry_column is not None and (np.ndim(request.frailty) or isinstance(request.frailty, str)):
+            if self._entry_column is not None and (
+                np.ndim(request.frailty) or isinstance(request.frailty, str)
+            ):
                 raise UnsupportedError(
                     "With the entry time as a covariate, frailty= takes one value, or a mapping "
                     "with one for each transition."
@@ -182,7 +188,9 @@ class StateResults(OutcomeResults):
                     grids = steps_through(self._curve, patient.strata, cuts)
                     step_errors = StepErrors(self._uncertainty, grids[0]) if errors else None
                     engines[key] = Markov(self._outcomes, grids), step_errors
-                parts = [self._answer(*engines[key], q, patient, simulation, transform) for q in queries]
+                parts = [
+                    self._answer(*engines[key], q, patient, simulation, transform) for q in queries
+                ]
                 found.append(np.hstack(parts))
         table = np.array([*found, np.nan * found[0]])[which]
         states = len(self._outcomes.states)
@@ -217,7 +225,12 @@ class StateResults(OutcomeResults):
         entered = max(query.start, 0) if simulation.entered is None else simulation.entered
         seed = simulation.seed
         values, noise, halves = paths.run(
-            query, entered, frailty.subjects, simulation.n_paths, np.random.default_rng(seed), bool(errors)
+            query,
+            entered,
+            frailty.subjects,
+            simulation.n_paths,
+            np.random.default_rng(seed),
+            bool(errors),
         )
         if errors is None:
             return np.array([values, np.nan * values])
@@ -258,7 +271,9 @@ class StateResults(OutcomeResults):
         if alpha is not None:
             check_alpha(alpha)
         if not (isinstance(simulation.n_paths, Integral) and simulation.n_paths >= 100):
-            raise ValueError(f"n_paths must be a whole number, 100 or more: {simulation.n_paths!r}.")
+            raise ValueError(
+                f"n_paths must be a whole number, 100 or more: {simulation.n_paths!r}."
+            )
         states = self._outcomes.states
         origin = self._outcomes.origin[0] if state is None else position_of(state, states, "state")
         (start,) = checked_times(start, "start")
@@ -275,7 +290,9 @@ class StateResults(OutcomeResults):
                 raise ValueError(f"With a horizon, times are starts and must not be after {end:g}.")
             distinct, same = np.unique(grid, return_inverse=True)
             queries = [Query(int(origin), at or -1.0, ends, integrate) for at in distinct]
-        if simulation.entered is not None and not 0 <= simulation.entered <= max(queries[0].start, 0):
+        if simulation.entered is not None and not 0 <= simulation.entered <= max(
+            queries[0].start, 0
+        ):
             raise ValueError("entered must lie between zero and the start.")
         index, values, se = self._follow(request, queries, alpha is not None, simulation)
         parts = probability_limits(values[..., same], se[..., same], alpha, integrate)
@@ -283,7 +300,7 @@ class StateResults(OutcomeResults):
         which = "length_of_stay" if integrate else "probability"
         stepped = self._is_cox and not integrate
         tables = self._tables(index, columns, parts, states, "state")
-        return StatePrediction(*tables, which, request.kind, alpha or np.nan, stepped)  # type: ignore[call-arg]
+        return StatePrediction(*tables, which, request.kind, alpha or np.nan, stepped)
 
     def transition_probabilities(
         self,

@@ -12,7 +12,13 @@ from .._messages import listing
 from .inference import InferenceResults
 from .tables import FrameSummary, Summary, Table, number, p_value
 
-_METHODS = {"ml": "ML", "reml": "REML", "bayes": "Bayes (mode)", "em": "EM", "two_stage": "ML, two-stage"}
+_METHODS = {
+    "ml": "ML",
+    "reml": "REML",
+    "bayes": "Bayes (mode)",
+    "em": "EM",
+    "two_stage": "ML, two-stage",
+}
 
 
 class SummaryResults(InferenceResults):

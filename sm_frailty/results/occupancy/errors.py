@@ -24,7 +24,9 @@ class Slopes:
     slots: Array
 
     def __add__(self, other: Slopes) -> Slopes:
-        return Slopes(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Slopes(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def __mul__(self, factor: float) -> Slopes:
         return Slopes(*(part * factor for part in vars(self).values()))

@@ -100,6 +100,8 @@ class Assumptions:
         coordinates = self.coordinates[:, cluster] if self.errors else None
         if plugged:
             covariance = self.covariances(own)[0] if self.errors else None
-            return Assumed(fixed(np.log(laws.typical[cluster]), len(self.cov)), coordinates, covariance)
+            return Assumed(
+                fixed(np.log(laws.typical[cluster]), len(self.cov)), coordinates, covariance
+            )
         logs, weights = laws.draws(own, laws.values)
         return Assumed(fixed(logs[0].T, len(self.cov), weights[0]), coordinates)

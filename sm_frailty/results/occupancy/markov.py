@@ -37,7 +37,9 @@ class Markov:
             for steps in grids
         ]
 
-    def _run(self, grid: int, query: Query, subjects: Subjects, trace: Array) -> tuple[Array, tuple]:
+    def _run(
+        self, grid: int, query: Query, subjects: Subjects, trace: Array
+    ) -> tuple[Array, tuple[Array, Array, int, Array]]:
         steps, count = self.grids[grid], len(subjects.weights)
         duration = np.diff(np.maximum(steps.grid, 0)) if query.integrate else np.empty(0)
         span = int(steps.position(query.start)), steps.position(query.times)
@@ -53,7 +55,9 @@ class Markov:
 
     def values(self, query: Query, subjects: Subjects) -> Array:
         """Give the weighted sum of the outputs."""
-        found = [self._run(i, query, subjects, np.empty((2, 0, 0)))[0] for i in range(len(self.grids))]
+        found = [
+            self._run(i, query, subjects, np.empty((2, 0, 0)))[0] for i in range(len(self.grids))
+        ]
         return np.maximum(2 * found[1] - found[0] if found[1:] else found[0], 0)
 
     def slopes(self, query: Query, subjects: Subjects) -> Slopes:

@@ -24,7 +24,7 @@ _BATCH, _MOST_STAYS = 10_000, 1000
 
 @dataclass(frozen=True)
 class _Stays:
-    """Some paths' stays in one state, across the steps ``first`` to ``last``, which may end them."""
+    """Some paths' stays in one state, across the steps ``first`` to ``last``."""
 
     state: int
     path: Array
@@ -61,7 +61,8 @@ class Paths:
     ) -> tuple[Array, Array, list[Slopes]]:
         """Give the means, their Monte Carlo variances, and slopes from two halves of the paths."""
         batches = 2 * -(-count // (2 * _BATCH))
-        size, means, variances, slopes = -(-count // batches), [], [], {}
+        size, means, variances = -(-count // batches), [], []
+        slopes: dict[int, Slopes] = {}
         for batch in range(batches):
             levels = (np.arange(size) + rng.random()) / size
             draw = np.searchsorted(np.cumsum(frailty.weights)[:-1], levels)
@@ -78,7 +79,8 @@ class Paths:
     def _simulate(
         self, query: Query, entered: float, log_frailty: Array, rng: np.random.Generator
     ) -> list[_Stays]:
-        size, stays = len(log_frailty), []
+        size = len(log_frailty)
+        stays: list[_Stays] = []
         state, path = np.full(size, query.state), np.arange(size)
         entry, now = np.full(size, float(entered)), np.full(size, float(query.start))
         for _ in range(_MOST_STAYS):
@@ -90,7 +92,9 @@ class Paths:
                 state[own] = self.outcomes.target[stay.taken]
                 entry[own] = now[own] = stay.until
             path = path[now[path] <= query.times[-1] * (1 + 1e-12)]
-        raise LimitError(f"A simulated history has over {_MOST_STAYS:,} stays. Ask for earlier times.")
+        raise LimitError(
+            f"A simulated history has over {_MOST_STAYS:,} stays. Ask for earlier times."
+        )
 
     def _leave(
         self,

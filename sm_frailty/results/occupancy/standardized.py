@@ -24,12 +24,18 @@ def _by_stratum(
 ) -> Iterator[tuple[Markov, Subjects]]:
     """Give each stratum's steps and a few patients who stand for all. The rows are stacked."""
     width, linear = len(outcomes), curve.linear(rows)
-    log_risk, loading = linear.value.reshape(-1, width), linear.loading.T.reshape(len(weights), width, -1)
+    log_risk, loading = (
+        linear.value.reshape(-1, width),
+        linear.loading.T.reshape(len(weights), width, -1),
+    )
     strata = rows.stratum.reshape(-1, width)
     order = np.argsort(strata[:, 0], kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(strata[order, 0])) + 1):
         patients = Subjects(log_risk[own], loading[own], weights[own] / weights.sum())
-        yield Markov(outcomes, steps_through(curve, strata[own[0]], times)), patients.reduced(_PATIENTS)
+        yield (
+            Markov(outcomes, steps_through(curve, strata[own[0]], times)),
+            patients.reduced(_PATIENTS),
+        )
 
 
 def standardize(
@@ -53,7 +59,10 @@ def standardize(
         values += [markov.values(query, patients + cluster) for cluster in clusters]
         if not assumptions.errors:
             continue
-        errors, few = StepErrors(assumptions.uncertainty, markov.grids[0]), patients.reduced(_FOR_SLOPES)
+        errors, few = (
+            StepErrors(assumptions.uncertainty, markov.grids[0]),
+            patients.reduced(_FOR_SLOPES),
+        )
         every = fixed(logs, parameters, np.full(count, 1 / count)).reduced(_FOR_SLOPES)
         mean_slots = sum(
             weight * markov.slopes(query, few + fixed(log_frailty, parameters)).slots
@@ -72,6 +81,9 @@ def standardize(
         # Given the parameters, the clusters' frailties are independent.
         unsure = np.sum(shifts * (assumptions.covariances(np.arange(count)) @ shifts), axis=1)
         of_excess = unsure * (1 - 2 / count) + unsure.sum(axis=0) / count**2
-        form, centred = assumptions.uncertainty.form, shared - np.mean(shared, axis=1, keepdims=True)
+        form, centred = (
+            assumptions.uncertainty.form,
+            shared - np.mean(shared, axis=1, keepdims=True),
+        )
         out += [form(np.asarray(shared)) + own + unsure, form(centred) + own_excess + of_excess]
     return [np.maximum(part, 0).reshape(count, len(times), -1) for part in out]

@@ -83,8 +83,9 @@ def steps_through(curve: Curve, strata: Array, times: Array) -> list[Steps]:
         return [Steps.of(curve, strata, grid, False) for grid in grids]
     # The steps grow with the hazard that has passed, so they suit high risks as well as low.
     probe = max(last, 1e-300) * np.geomspace(1e-12, 1, 2000)
-    total = sum(
-        curve.cumulative(np.full(len(probe), code), 0 * probe, probe).value for code in codes
+    total = np.sum(
+        [curve.cumulative(np.full(len(probe), code), 0 * probe, probe).value for code in codes],
+        axis=0,
     )
     levels = np.geomspace(1e-5, 1, _GEOMETRIC) * min(total[-1], 1e4) if total[-1] else probe[:0]
     coarse = np.r_[cuts, np.linspace(0, last, _EVEN), np.interp(levels, total, probe)]

@@ -55,7 +55,9 @@ class Subjects:
             mass, used = self.weights[members], variances > 1e-12
             sd, rank = np.sqrt(variances[used]), used.sum()
             scores = (values[members] - mean) @ axes[:, used] / sd
-            places = np.sqrt(rank) * np.vstack([np.eye(rank), -np.eye(rank)]) if rank else scores[:1]
+            places = (
+                np.sqrt(rank) * np.vstack([np.eye(rank), -np.eye(rank)]) if rank else scores[:1]
+            )
             shares = (1 + places @ scores.T) * mass / mass.sum()
             loading = np.tensordot(shares, self.loading[members], 1)
             weights = np.full(len(places), mass.sum() / len(places))
