@@ -5,11 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import linalg
 
 import sm_frailty as sf
 from sm_frailty import frailties
 
 R = json.loads((Path(__file__).parent / "reference" / "survival.json").read_text())
+PEERS = json.loads((Path(__file__).parent / "reference" / "peers.json").read_text())
 KIDNEY = "Surv(time, status) ~ sex + age + frailty(id)"
 
 FAMILIES = {
@@ -109,3 +111,20 @@ def assert_same_fit(a, b, rtol=1e-6):
     np.testing.assert_allclose(a.llf, b.llf, rtol=1e-9)
     np.testing.assert_allclose(a.params, b.params, rtol=rtol, atol=1e-9)
     np.testing.assert_allclose(a.bse, b.bse, rtol=rtol)
+
+
+def laplace_by_hand(times, events, exog, design, covariance):
+    """Give the Laplace log-likelihood, modes and penalised Hessian of untied data, densely."""
+    both = np.hstack([exog, design])
+    penalty = linalg.block_diag(np.zeros((exog.shape[1],) * 2), np.linalg.inv(covariance))
+    at, at_risk = np.zeros(both.shape[1]), times >= times[events == 1, None]
+    for _ in range(30):
+        risk = at_risk * np.exp(both @ at)
+        share = risk / risk.sum(axis=1, keepdims=True)
+        means, products = share @ both, (both.T * share.sum(axis=0)) @ both
+        hessian = products - means.T @ means + penalty
+        at += np.linalg.solve(hessian, events @ both - means.sum(axis=0) - penalty @ at)
+    k = exog.shape[1]
+    value = events @ both @ at - np.log(risk.sum(axis=1)).sum() - at @ penalty @ at / 2
+    value -= np.linalg.slogdet(covariance @ hessian[k:, k:])[1] / 2
+    return value, at, hessian, products + penalty
