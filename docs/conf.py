@@ -16,8 +16,6 @@ extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "lesson_notebooks
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-# The patterns in index.md are there for pages that it does not list.
-suppress_warnings = ["toc.empty_glob"]
 
 autodoc_default_options = {"members": True, "inherited-members": True}
 autodoc_typehints = "none"
