@@ -12,7 +12,14 @@ sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
 
 project = html_title = "sm_frailty"
 release = sm_frailty.__version__
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "lesson_notebooks", "run_examples"]
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "lesson_notebooks",
+    "mathml",
+    "run_examples",
+]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -25,7 +32,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_static_path = ["_static"]
-html_css_files = ["output.css"]
+html_css_files = ["manual.css"]
 html_show_copyright = False
 
 
