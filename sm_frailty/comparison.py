@@ -109,7 +109,7 @@ def lr_test(restricted: Any, full: Any) -> HypothesisTest:
     _check_baselines(small, large)
     df, boundary = large.df_model - small.df_model, 0
     for component in large.model.spec.components:
-        edges, idle = _component_edges(component, small)
+        edges, idle = _component_edges(component, _counterparts(component, small, large))
         df, boundary = df - idle, boundary + edges
     boundary += _other_variances(small, large)
     gain = 2 * (large.llf - small.llf)
@@ -181,10 +181,22 @@ def _as_power_variance(family: Any) -> tuple[str, list[float | None]]:
     return ("power", values + power[family.name]) if family.name in power else (family.name, values)
 
 
-def _component_edges(component: Any, small: Any) -> tuple[int, int]:
+def _counterparts(component: Any, small: Any, large: Any) -> list[Any]:
+    """Find the smaller fit's frailty that stands for one of the larger's.
+
+    One variance for all outcomes stands for each outcome's own.
+    """
+    names, options = {component.name}, large.model.spec.options
+    if options.get("variances") == "separate":
+        group = large.model.spec.design.group_names[0]
+        names |= set() if component.name == group else {f"{group}:{options['outcomes'].name}"}
+    return [other for other in small.model.spec.components if other.name in names]
+
+
+def _component_edges(component: Any, counterparts: list[Any]) -> tuple[int, int]:
     """Count its parameters that the smaller model puts on an edge, and those that then idle."""
     kind, outer = _as_power_variance(component.family)
-    match = [other.family for other in small.model.spec.components if other.name == component.name]
+    match = [other.family for other in counterparts]
     if not match or next(iter(match[0].params.values())) == 0:
         if outer[0] is not None:
             raise _not_nested(f"the larger has a fixed frailty for {component.name}")
@@ -227,7 +239,7 @@ def _other_variances(small: Any, large: Any) -> int:
         }
 
     lost = {c.name for c in small.model.spec.components} - {
-        c.name for c in large.model.spec.components
+        other.name for c in large.model.spec.components for other in _counterparts(c, small, large)
     }
     if lost := lost | (others(small) - others(large)):
         raise _not_nested(f"the larger lacks {listing(lost)}")

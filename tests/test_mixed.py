@@ -141,7 +141,7 @@ def test_a_slope_in_calendar_years_gives_the_equivalent_fit():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_zero_variance_is_the_cox_fit(lung, method):
-    data = lung.assign(g=np.arange(len(lung)) % 2 + 2 * (lung.time.rank(method="first") % 4))
+    data = pd.concat([lung[:80].assign(g=g) for g in range(4)])
     fit = sf.mixed_cox("Surv(time, status) ~ age + sex + (1 | g)", data).fit(method=method)
     plain = sf.cox_frailty("Surv(time, status) ~ age + sex", data).fit()
     assert fit.converged and fit.params["sigma2"] == 0 and fit.test_frailty().pvalue == 1

@@ -84,7 +84,7 @@ class TimeBins:
         if len(out) <= out.shape[1]:
             return out
         gram = out.T @ out
-        gram[np.diag_indices_from(gram)] += 1e-13 * np.diag(gram).max() + 1e-300
+        gram[np.diag_indices_from(gram)] += 1e-12 * np.diag(gram) + 1e-300
         return np.linalg.cholesky(gram).T
 
     def detail(self, by_jump: Array, jump_weights: Array) -> Array:

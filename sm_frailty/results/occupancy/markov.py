@@ -58,7 +58,7 @@ class Markov:
         found = [
             self._run(i, query, subjects, np.empty((2, 0, 0)))[0] for i in range(len(self.grids))
         ]
-        return np.maximum(2 * found[1] - found[0] if found[1:] else found[0], 0)
+        return np.maximum(2 * found[0] - found[1] if found[1:] else found[0], 0)
 
     def slopes(self, query: Query, subjects: Subjects) -> Slopes:
         """Differentiate it, along the first set of steps.

@@ -60,7 +60,7 @@ def steps_through(curve: Curve, strata: Array, times: Array) -> list[Steps]:
     """Cut time up to the last of some times, with a cut at each. A time of -1 is the origin.
 
     A Cox baseline of moderate size gets one set of steps, which is exact. Otherwise there is a
-    second with half the spacing, and the two extrapolate to the limit.
+    second with twice the spacing, and the two extrapolate to the limit.
     """
     codes, last = np.unique(strata[strata >= 0]), max(times.max(), 0)
     cuts = np.r_[-1, times]
@@ -74,7 +74,7 @@ def steps_through(curve: Curve, strata: Array, times: Array) -> list[Steps]:
             return [exact]
         total = np.r_[0, np.cumsum(np.bincount(exact.step, exact.rises, len(grid) - 1))]
         grids = []
-        for count in (_POOLED, 2 * _POOLED):
+        for count in (2 * _POOLED, _POOLED):
             # Cut on both sides of a large jump, so that it is pooled with no other.
             crossing = np.diff(np.floor(total / total[-1] * count)) > 0
             large = np.diff(total) > total[-1] / (4 * _POOLED)
@@ -91,4 +91,4 @@ def steps_through(curve: Curve, strata: Array, times: Array) -> list[Steps]:
     coarse = np.r_[cuts, np.linspace(0, last, _EVEN), np.interp(levels, total, probe)]
     coarse = np.unique(np.maximum(coarse, 0))
     fine = np.unique(np.r_[coarse, (coarse[1:] + coarse[:-1]) / 2])
-    return [Steps.of(curve, strata, np.r_[-1, grid], False) for grid in (coarse, fine)]
+    return [Steps.of(curve, strata, np.r_[-1, grid], False) for grid in (fine, coarse)]
