@@ -2,7 +2,7 @@
 # Run from this folder, with those packages and jsonlite installed.
 suppressMessages({library(survival); library(coxme); library(mstate)})
 read <- function(name) read.csv(file.path("../../sm_frailty/datasets/data", paste0(name, ".csv")))
-exact <- coxme.control(sparse = c(1e6, 0), eps = 1e-11, optpar = list(method = "BFGS", control = list(reltol = 1e-12)))
+exact <- coxme.control(sparse = c(1e6, 0), eps = 1e-11, optpar = list(method = "BFGS", control = list(reltol = 1e-10)))
 mixed <- function(fit) list(
   llf = unname(fit$loglik[2]), coef = I(unname(fixef(fit))), se = I(unname(sqrt(diag(vcov(fit))))),
   variances = unname(lapply(VarCorr(fit), function(v) I(as.vector(v)))),
@@ -40,8 +40,10 @@ long <- expand.covs(long, "node4")
 fit <- coxph(Surv(Tstart, Tstop, status) ~ node4.1 + node4.2 + node4.3 + strata(trans), long, ties = "breslow")
 patient <- data.frame(node4.1 = c(1, 0, 0), node4.2 = c(0, 1, 0), node4.3 = c(0, 0, 1), strata = 1:3)
 hazards <- msfit(fit, patient, trans = graph)
+plain <- msfit(coxph(Surv(Tstart, Tstop, status) ~ strata(trans), long, ties = "breslow"), trans = graph)
 pick <- function(table, time) unname(unlist(table[max(which(table$time <= time)), -1]))
 out$multistate <- list(coef = unname(coef(fit)), se = unname(sqrt(diag(fit$var))),
+  plain = pick(probtrans(plain, 0)[[1]], 1500),
   forward = pick(probtrans(hazards, 0)[[1]], 1500), later = pick(probtrans(hazards, 400)[[2]], 1500),
   stay = unname(ELOS(probtrans(hazards, 0, variance = FALSE), 1500)[1, ]))
 jsonlite::write_json(out, "peers.json", digits = NA, auto_unbox = TRUE)
