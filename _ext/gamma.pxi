@@ -22,10 +22,6 @@ cdef Jet log_gamma_moment(double d, Jet theta) noexcept nogil:
     """log E[U^d], in constant time and for any real d >= 0."""
     cdef Jet total = constant(0), u = theta, x
     cdef int k
-    if d <= 32 and d == floor(d):
-        for k in range(1, <int> d):
-            add_log1p(&total, 1, k, theta.v)
-        return total
     if theta.v > 1.0 / 16:
         # Raise the shape by 16, which brings it within reach of Stirling's series.
         for k in range(16):
@@ -40,14 +36,31 @@ cdef Jet log_gamma_moment(double d, Jet theta) noexcept nogil:
     return combine(1, total, -1, stirling_error(u))
 
 
+cdef enum:
+    TABULATED = 64
+
+
 def gamma_log_moments(
     const double[::1] d, const double[::1] s, double theta, double[:, ::1] out
 ):
-    cdef Py_ssize_t i
-    cdef Jet variance = variable(theta, 1), exposure, x, total
+    cdef Py_ssize_t i, count
+    cdef Jet variance = variable(theta, 1), total, ratio
+    cdef Jet small[TABULATED]
+    cdef double x, r, shape
     with nogil:
+        small[0] = constant(0)
+        for count in range(1, TABULATED):
+            small[count] = small[count - 1]
+            add_log1p(&small[count], 1, count - 1, theta)
         for i in range(d.shape[0]):
-            exposure = variable(s[i], 0)
-            x = times(variance, exposure)
-            total = combine(1, log_gamma_moment(d[i], variance), -d[i], jet_log1p(x))
-            store(combine(1, total, -1, times(exposure, log1p_ratio(x))), out, i)
+            count = <Py_ssize_t> d[i] if d[i] < TABULATED else 0
+            total = small[count] if count == d[i] else log_gamma_moment(d[i], variance)
+            # Take off (d + 1/theta) log(1 + theta s), in a form that holds at theta = 0.
+            x, shape = theta * s[i], 1 + theta * d[i]
+            r, ratio = 1 / (1 + x), log1p_ratio(variable(x, 0))
+            total.v -= shape * s[i] * ratio.v
+            total.g[0] = -shape * r
+            total.g[1] -= s[i] * (d[i] * r + s[i] * ratio.g[0])
+            total.h[0], total.h[1] = theta * shape * r * r, (s[i] - d[i]) * r * r
+            total.h[3] += s[i] * s[i] * (d[i] * r * r - s[i] * ratio.h[0])
+            store(total, out, i)

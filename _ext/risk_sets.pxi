@@ -76,3 +76,98 @@ def sum_over_risk_sets(
             term = tied[i] / tie_size[i]
             for j in range(tie_size[i]):
                 out[tie_first[i] + j] += (tie_size[i] - j) * term
+
+
+# The same two maps for spans that begin with their stratum, in order of their ends. Every sum then
+# runs one way with no differences, and adding in blocks keeps it accurate enough.
+
+cdef enum:
+    BLOCK = 256
+
+
+def sum_over_nested_spans(
+    const double[::1] jumps,
+    const int[::1] jump_edges,
+    const int[::1] tie_first,
+    const int[::1] tie_size,
+    const int[::1] tie_base,
+    const int[::1] place,
+    const int[::1] cell,
+    const double[::1] scale,
+    double[::1] running,
+    double[::1] out,
+):
+    """running gets zero, the totals after each jump, then those for each tie; place indexes it."""
+    cdef Py_ssize_t i, j, s, first, count = jumps.shape[0]
+    cdef double base, total
+    with nogil:
+        running[0] = 0
+        for s in range(jump_edges.shape[0] - 1):
+            base, first = 0, jump_edges[s]
+            while first < jump_edges[s + 1]:
+                total = 0
+                for j in range(first, min(first + BLOCK, jump_edges[s + 1])):
+                    total += jumps[j]
+                    running[j + 1] = base + total
+                base, first = base + total, first + BLOCK
+        for i in range(tie_first.shape[0]):
+            total = 0
+            for j in range(tie_size[i]):
+                total += (tie_size[i] - j) * jumps[tie_first[i] + j]
+            running[count + 1 + i] = running[tie_base[i]] + total / tie_size[i]
+        if cell.shape[0]:
+            for i in range(place.shape[0]):
+                out[cell[i]] += scale[i] * running[place[i]]
+        else:
+            for i in range(place.shape[0]):
+                out[i] = scale[i] * running[place[i]]
+
+
+def sum_over_nested_risk_sets(
+    const double[::1] values,
+    const int[::1] cell,
+    const double[::1] scale,
+    const double[::1] plain,
+    const double[::1] factor,
+    const int[::1] span_edges,
+    const int[::1] reach,
+    const int[::1] tie_first,
+    const int[::1] tie_size,
+    const int[:, ::1] tie_spans,
+    double[::1] running,
+    double[::1] out,
+):
+    """Sum scale[i] values[cell[i]], or plain[i] factor[i], or both; an empty array is left out.
+
+    running gets the totals from each span on, then zero; reach indexes it for each jump.
+    """
+    cdef Py_ssize_t i, j, s, end, count = running.shape[0] - 1
+    cdef double base, total
+    cdef bint by_cell = cell.shape[0] > 0, by_span = plain.shape[0] > 0, scaled = factor.shape[0] > 0
+    with nogil:
+        running[count] = 0
+        for s in range(span_edges.shape[0] - 1):
+            base, end = 0, span_edges[s + 1]
+            while end > span_edges[s]:
+                total = 0
+                for i in range(end - 1, max(end - BLOCK, span_edges[s]) - 1, -1):
+                    if not by_span:
+                        total += scale[i] * values[cell[i]]
+                    elif by_cell:
+                        total += scale[i] * values[cell[i]] + plain[i] * factor[i]
+                    else:
+                        total += plain[i] * factor[i] if scaled else plain[i]
+                    running[i] = base + total
+                base, end = base + total, end - BLOCK
+        for j in range(out.shape[0]):
+            out[j] = running[reach[j]]
+        for s in range(tie_first.shape[0]):
+            total = 0
+            for i in range(tie_spans[s, 0], tie_spans[s, 1]):
+                if by_cell:
+                    total += scale[i] * values[cell[i]]
+                if by_span:
+                    total += plain[i] * factor[i] if scaled else plain[i]
+            total /= tie_size[s]
+            for j in range(tie_size[s]):
+                out[tie_first[s] + j] += (tie_size[s] - j) * total

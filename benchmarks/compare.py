@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import threading
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -44,26 +43,41 @@ def _is_installed(program: str, python: str) -> bool:
     command = ["Rscript", "-e", f"library({package})"]
     if program in _PYTHON_PEERS:
         command = [python, "-c", f"import {package}"]
-    return bool(shutil.which(command[0])) and not subprocess.run(command, capture_output=True).returncode
+    return (
+        bool(shutil.which(command[0]))
+        and not subprocess.run(command, capture_output=True).returncode
+    )
 
 
-def _time(program: str, fit: str, data: pd.DataFrame, stem: Path, options: argparse.Namespace) -> Timing:
+def _time(
+    program: str, fit: str, data: pd.DataFrame, stem: Path, options: argparse.Namespace
+) -> Timing:
     if program != "sm_frailty" and not _is_installed(program, options.peer_python):
         return Timing(remark="not installed")
     if program in ("sm_frailty", *_PYTHON_PEERS):
         path = stem.with_suffix(".npz")
         if not path.exists():
             np.savez(path, **{name: data[name].to_numpy() for name in data.columns})
-        command = [sys.executable if program == "sm_frailty" else options.peer_python, str(_HERE / "fits.py")]
+        command = [
+            sys.executable if program == "sm_frailty" else options.peer_python,
+            str(_HERE / "fits.py"),
+        ]
     else:
         path, command = stem.with_suffix(".csv"), ["Rscript", str(_HERE / "fits.R")]
         if not path.exists():
             data.to_csv(path, index=False)
     # The small launcher keeps this process's own memory out of the child's peak.
-    measured = [sys.executable, "-S", str(_HERE / "peak.py"), str(options.limit * (1 + 9 * (program == "sm_frailty")))]
+    measured = [
+        sys.executable,
+        "-S",
+        str(_HERE / "peak.py"),
+        str(options.limit * (1 + 9 * (program == "sm_frailty"))),
+    ]
     environment = os.environ | {f"{name}_NUM_THREADS": "1" for name in _THREADS}
     arguments = [program, fit, str(path), str(_REPEAT_SECONDS)]
-    done = subprocess.run([*measured, *command, *arguments], env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [*measured, *command, *arguments], env=environment, capture_output=True, text=True
+    )
     *runs, last = (json.loads(line) for line in done.stdout.splitlines() if line.startswith("{"))
     failure = "failed: " + done.stderr.strip().rpartition("\n")[2][:60]
     remark = "" if runs else f"over {options.limit:g} s" if last["stopped"] else failure
@@ -89,7 +103,11 @@ def _rows(case: Case, folder: Path, options: argparse.Namespace) -> list[list[st
         theirs = _time(program, other or case.fit, data, stem, options)
         label = program + ", no frailty" * bool(other)
         if theirs.runs:
-            figures = f"{theirs.seconds:.3g}", f"{theirs.megabytes:.0f}", f"{theirs.seconds / ours.seconds:.1f}"
+            figures = (
+                f"{theirs.seconds:.3g}",
+                f"{theirs.megabytes:.0f}",
+                f"{theirs.seconds / ours.seconds:.1f}",
+            )
             rows.append(["", label, *figures, _shortfall(case, data, ours, theirs)])
         else:
             ratio = f"over {options.limit / ours.seconds:.0f}" * theirs.remark.startswith("over")
@@ -106,7 +124,9 @@ def main() -> None:
     parser.add_argument("--alone", action="store_true", help="leave out the peers")
     options = parser.parse_args()
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    print("| Fit | Program | Seconds | Peak MB | Times ours | Shortfall |\n|---|---|--:|--:|--:|--:|")
+    print(
+        "| Fit | Program | Seconds | Peak MB | Times ours | Shortfall |\n|---|---|--:|--:|--:|--:|"
+    )
     with tempfile.TemporaryDirectory() as folder:
         for case in CASES:
             if not options.cases or any(part in case.name for part in options.cases):

@@ -27,7 +27,9 @@ def our_model(fit: str, data: pd.DataFrame) -> Any:
     import sm_frailty as sf
 
     if fit in ("intercept", "slope"):
-        return sf.mixed_cox(formula(data, "(1 | g)" if fit == "intercept" else "(1 + x0 | g)"), data)
+        return sf.mixed_cox(
+            formula(data, "(1 | g)" if fit == "intercept" else "(1 + x0 | g)"), data
+        )
     if fit == "weibull":
         return sf.parametric_frailty(formula(data, "frailty(g)"), data)
     if fit == "report":
@@ -39,7 +41,12 @@ def _ours(fit: str, data: pd.DataFrame) -> dict[str, Any]:
     import sm_frailty as sf
 
     if fit == "grid":
-        families = ["gamma", "inverse_gaussian", "positive_stable", sf.frailties.LogNormal(nodes=1)]
+        families: Any = [
+            "gamma",
+            "inverse_gaussian",
+            "positive_stable",
+            sf.frailties.LogNormal(nodes=1),
+        ]
         grid = sf.select_model(formula(data, "frailty(g)"), data, frailties=families)
         return {"llf": grid.llf.to_numpy().ravel().tolist()}
     results = our_model(fit, data).fit()
@@ -52,7 +59,11 @@ def _ours(fit: str, data: pd.DataFrame) -> dict[str, Any]:
 def _surpyval(fit: str, data: pd.DataFrame) -> dict[str, Any]:
     import surpyval
 
-    arrays = data["time"].to_numpy(), data.filter(regex="^x").to_numpy(), 1 - data["status"].to_numpy()
+    arrays = (
+        data["time"].to_numpy(),
+        data.filter(regex="^x").to_numpy(),
+        1 - data["status"].to_numpy(),
+    )
     if fit == "cox":
         surpyval.CoxPH.fit(*arrays)
         return {}

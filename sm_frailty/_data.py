@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ._typing import Array
+
+
+def risk_order(stratum: Array, stop: Array, event: Array) -> Array:
+    """Sort by stratum and stop, with the events first among equal stops."""
+    # The bits of a positive float sort as it does, and leave room for one more.
+    key = ((np.maximum(stop, 0) + 0.0).view(np.uint64) + (stop >= 0)) << np.uint64(1) | ~event
+    order = np.argsort(key)
+    if stratum.any():
+        narrow = stratum.astype(np.min_scalar_type(stratum.max()))
+        order = order[np.argsort(narrow[order], kind="stable")]
+    return order
 
 
 @dataclass(frozen=True)
@@ -95,6 +107,11 @@ class SurvivalData:
         """The covariates, offsets and strata."""
         return Rows(self.exog, self.offset, self.strata.codes)
 
+    @cached_property
+    def order(self) -> Array:
+        """The rows by stratum and stop, with the events first among equal stops."""
+        return risk_order(self.strata.codes, self.stop, self.event)
+
     @property
     def entry(self) -> Array:
         """The start of each row; without start times, a time before any other."""
@@ -119,6 +136,8 @@ class SurvivalData:
         """Give the first and the last time at which anyone is seen in each stratum."""
         first, last = np.full(len(self.strata), np.inf), np.zeros(len(self.strata))
         seen = self.stop if self.upper is None else np.where(self.bracketed, self.upper, self.stop)
+        if len(first) == 1:
+            return np.array([max(self.entry.min(), 0)]), np.array([seen.max()])
         np.minimum.at(first, self.strata.codes, np.maximum(self.entry, 0))
         np.maximum.at(last, self.strata.codes, seen)
         return first, last
@@ -133,4 +152,5 @@ class SurvivalData:
                 return part.take(rows)
             return part if part is None or isinstance(part, str) else part[rows]
 
-        return replace(self, **{name: pick(part) for name, part in vars(self).items()})
+        given = {part.name: getattr(self, part.name) for part in fields(self)}
+        return replace(self, **{name: pick(part) for name, part in given.items()})

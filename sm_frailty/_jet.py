@@ -30,17 +30,31 @@ class Jet(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if method != "__call__" or kwargs or ufunc not in _RULES:
             return NotImplemented
-        value, slopes, curves = _RULES[ufunc](*map(value_of, inputs))
-        return chain(Jet(value, dict(enumerate(slopes)), curves), inputs)
+        return _compute(ufunc, *inputs)
+
+    # These skip NumPy's dispatch, which costs more than the arithmetic on a small array.
+    def __add__(self, other: Any) -> Any:
+        return _compute(np.add, self, other)
+
+    def __sub__(self, other: Any) -> Any:
+        return _compute(np.subtract, self, other)
+
+    def __mul__(self, other: Any) -> Any:
+        return _compute(np.multiply, self, other)
+
+    __radd__, __rmul__ = __add__, __mul__
 
     def map(self, linear: Callable[[Array], Any]) -> Jet:
         """Apply a linear operation, such as indexing or a sum."""
         shape = np.shape(self.value)
-        return Jet(
-            linear(self.value),
-            {key: linear(np.broadcast_to(part, shape)) for key, part in self.first.items()},
-            {key: linear(np.broadcast_to(part, shape)) for key, part in self.second.items()},
-        )
+
+        def mapped(parts: dict[Any, Any]) -> dict[Any, Any]:
+            return {
+                key: linear(part if np.shape(part) == shape != () else np.broadcast_to(part, shape))
+                for key, part in parts.items()
+            }
+
+        return Jet(linear(self.value), mapped(self.first), mapped(self.second))
 
     def __getitem__(self, index: Any) -> Jet:
         return self.map(lambda part: part[index])
@@ -70,8 +84,12 @@ class Jet(NDArrayOperatorsMixin):
         """Sum the elements' Hessians with the given weights."""
         out = np.zeros((size, size))
         for (i, j), part in self.second.items():
-            out[i, j] = out[j, i] = np.sum(weights * part)
+            alike = np.ndim(part) == 1 and np.shape(weights) == np.shape(part)
+            out[i, j] = out[j, i] = weights @ part if alike else np.sum(weights * part)
         return out
+
+
+_CONSTANT = Jet(0.0, {}, {})
 
 
 def variables(values: Iterable[Any], start: int = 0) -> list[Smooth]:
@@ -89,17 +107,22 @@ def as_jet(x: Smooth) -> Jet:
     return x if isinstance(x, Jet) else Jet(x, {}, {})
 
 
+def _times(a: Any, b: Any) -> Any:
+    if isinstance(a, float) and a == 1:
+        return b
+    return a if isinstance(b, float) and b == 1 else a * b
+
+
 def _add(parts: dict[Any, Any], key: Any, factor: Any, term: Any) -> None:
-    if not (isinstance(factor, float) and factor == 1):
-        term = factor * term
+    term = _times(factor, term)
     parts[key] = parts[key] + term if key in parts else term
 
 
 def chain(outer: Jet, inputs: Sequence[Smooth]) -> Smooth:
     """Apply the chain rule: ``outer`` holds a function's derivatives in its numbered inputs."""
-    if not any(isinstance(x, Jet) for x in inputs):
+    jets = [x if isinstance(x, Jet) else _CONSTANT for x in inputs]
+    if all(jet is _CONSTANT for jet in jets):
         return outer.value
-    jets = [as_jet(x) for x in inputs]
     out = Jet(outer.value, {}, {})
     for a, slope in outer.first.items():
         for key, part in jets[a].first.items():
@@ -110,9 +133,14 @@ def chain(outer: Jet, inputs: Sequence[Smooth]) -> Smooth:
         for i, left in jets[a].first.items():
             for j, right in jets[b].first.items():
                 if a != b or i <= j:
-                    twice = 2.0 if a != b and i == j else 1.0
-                    _add(out.second, (min(i, j), max(i, j)), curve, twice * left * right)
+                    both = _times(left, 2 * right if a != b and i == j else right)
+                    _add(out.second, (i, j) if i < j else (j, i), curve, both)
     return out
+
+
+def _compute(ufunc: np.ufunc, *inputs: Smooth) -> Smooth:
+    value, slopes, curves = _RULES[ufunc](*map(value_of, inputs))
+    return chain(Jet(value, dict(enumerate(slopes)), curves), inputs)
 
 
 def apply(x: Smooth, value: Any, slope: Any, curve: Any) -> Smooth:

@@ -91,3 +91,36 @@ def propagate_back(
     by_slot: Array,
     by_risk: Array,
 ) -> None: ...
+def sum_over_nested_spans(
+    jumps: Array,
+    jump_edges: Array,
+    tie_first: Array,
+    tie_size: Array,
+    tie_base: Array,
+    place: Array,
+    cell: Array,
+    scale: Array,
+    running: Array,
+    out: Array,
+) -> None: ...
+def sum_over_nested_risk_sets(
+    values: Array,
+    cell: Array,
+    scale: Array,
+    plain: Array,
+    factor: Array,
+    span_edges: Array,
+    reach: Array,
+    tie_first: Array,
+    tie_size: Array,
+    tie_spans: Array,
+    running: Array,
+    out: Array,
+) -> None: ...
+def add_by_group(group: Array, values: Array, weights: Array, out: Array) -> None: ...
+def finish_product(diagonal: Array, change: Array, jumps: Array, sums: Array) -> None: ...
+def step_along(
+    length: float, direction: Array, image: Array, solution: Array, residual: Array
+) -> None: ...
+def precondition(residual: Array, inverse: Array, level: float, out: Array) -> None: ...
+def turn(direction: Array, kept: float, towards: Array) -> None: ...

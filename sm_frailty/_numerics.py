@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
+from . import _kernels
 from ._typing import Array
 
 
@@ -52,6 +53,25 @@ def sum_by(groups: Array, values: Array, size: int) -> Array:
     out = np.empty((len(values), size))
     for row, line in zip(out, values, strict=True):
         row[:] = np.bincount(groups, line, size)
+    return out
+
+
+def weighted_sum_by(groups: Array, values: Array, weights: Array | None, size: int) -> Array:
+    """Sum each row of ``values``, times the weights, within groups coded as 32-bit integers."""
+    if size == 1:
+        return (values.sum(axis=1) if weights is None else values @ weights)[:, None]
+    out = np.zeros((len(values), size))
+    _kernels.add_by_group(
+        groups, np.ascontiguousarray(values), np.empty(0) if weights is None else weights, out
+    )
+    return out
+
+
+def weighted_gram(values: Array, weights: Array) -> Array:
+    """Give the weighted products of the rows of ``values``, a cache-sized piece at a time."""
+    out = np.zeros((len(values), len(values)))
+    for part in chunks(len(weights), min(len(values), 32), 32_000):
+        out += (values[:, part] * weights[part]) @ values[:, part].T
     return out
 
 

@@ -22,11 +22,15 @@ STRUCTURES = [
 
 def hospitals(count=16, size=30, causes=2, common=1.5, seed=2):
     rng = np.random.default_rng(seed)
-    frailty = (rng.gamma(common, size=(count, 1)) + rng.gamma(1.5, size=(count, causes))) / (common + 1.5)
+    frailty = (rng.gamma(common, size=(count, 1)) + rng.gamma(1.5, size=(count, causes))) / (
+        common + 1.5
+    )
     center, x = np.repeat(np.arange(count), size), rng.normal(size=count * size)
     rates = frailty[center] * np.exp(np.outer(x, [0.5, -0.3, 0.2][:causes]))
     times = np.column_stack([rng.exponential(3, len(x)), rng.exponential(1 / rates)])
-    return pd.DataFrame({"time": times.min(axis=1), "status": times.argmin(axis=1), "x": x, "center": center})
+    return pd.DataFrame(
+        {"time": times.min(axis=1), "status": times.argmin(axis=1), "x": x, "center": center}
+    )
 
 
 def formula(dist="gamma", structure="correlated", terms="x"):
@@ -37,7 +41,10 @@ def formula(dist="gamma", structure="correlated", terms="x"):
 def mgus():
     data = sf.datasets.load("mgus2")
     progressed = data.pstat == 1
-    return data.assign(time=data.ptime.where(progressed, data.futime), status=np.where(progressed, 1, 2 * data.death))
+    return data.assign(
+        time=data.ptime.where(progressed, data.futime),
+        status=np.where(progressed, 1, 2 * data.death),
+    )
 
 
 def by_convolution(d, exposure, values):
@@ -60,7 +67,13 @@ def by_convolution(d, exposure, values):
 @pytest.mark.parametrize("d", [[0, 0, 0], [1, 0, 2], [30, 2, 11], [2000, 1500, 10]])
 @pytest.mark.parametrize(
     "values",
-    [(1e-5, 0.3, 0.2, 0.5), (0.5, 0.3, 0.9, 0.01), (3, 1, 0.5, 0.999), (1e4, 0.5, 1e-4, 0.5), (0, 0.3, 0.3, 0.3)],
+    [
+        (1e-5, 0.3, 0.2, 0.5),
+        (0.5, 0.3, 0.9, 0.01),
+        (3, 1, 0.5, 0.999),
+        (1e4, 0.5, 1e-4, 0.5),
+        (0, 0.3, 0.3, 0.3),
+    ],
 )
 def test_additive_integral_is_the_finite_sum(d, values):
     d, values = np.array(d), np.array(values, dtype=float)
@@ -76,12 +89,24 @@ def test_additive_integral_is_the_finite_sum(d, values):
     [
         ("cox", 2, formula(), [0.4, -0.2, 0.3, 0.5, 0.4]),
         ("exponential", 3, formula(), [0.4, -0.2, 0.1, 1, 0.8, 1.2, 0.3, 0.5, 0.4, 1.2]),
-        ("weibull", 2, formula("pvf", "independent"), [0.4, -0.2, 1, 0.8, 1.2, 1, 0.3, 0.5, 0.4, 0.7]),
-        ("cox", 2, formula("gamma", "nested")[:-1] + ', variances="separate")', [0.4, -0.2, 0.3, 0.5, 0.2]),
+        (
+            "weibull",
+            2,
+            formula("pvf", "independent"),
+            [0.4, -0.2, 1, 0.8, 1.2, 1, 0.3, 0.5, 0.4, 0.7],
+        ),
+        (
+            "cox",
+            2,
+            formula("gamma", "nested")[:-1] + ', variances="separate")',
+            [0.4, -0.2, 0.3, 0.5, 0.2],
+        ),
     ],
 )
 def test_derivatives(baseline, causes, term, params):
-    assert_derivatives(sf.competing_risks_frailty(term, hospitals(6, 15, causes), baseline=baseline), params)
+    assert_derivatives(
+        sf.competing_risks_frailty(term, hospitals(6, 15, causes), baseline=baseline), params
+    )
 
 
 def test_without_frailty_it_is_coxph_and_aalen_johansen(mgus):
@@ -89,19 +114,31 @@ def test_without_frailty_it_is_coxph_and_aalen_johansen(mgus):
     model = sf.competing_risks_frailty("Surv(time, status) ~ age + sex", mgus)
     fit = model.fit()
     assert list(fit.params.index) == ["age[1]", "sex[T.M][1]", "age[2]", "sex[T.M][2]"]
-    assert_allclose([*fit.params, *fit.bse, fit.llf], [*expected["coef"], *expected["se"], expected["llf"]], rtol=1e-6)
+    assert_allclose(
+        [*fit.params, *fit.bse, fit.llf],
+        [*expected["coef"], *expected["se"], expected["llf"]],
+        rtol=1e-6,
+    )
     assert_allclose(model.fit(cov_type="robust").bse, expected["robust_se"], rtol=1e-6)
     plain = sf.competing_risks_frailty("Surv(time, status) ~ 1", mgus).fit()
-    found = [plain.predict(mgus.head(1), which, expected["times"]) for which in ("survival", "cumulative_incidence")]
+    found = [
+        plain.predict(mgus.head(1), which, expected["times"])
+        for which in ("survival", "cumulative_incidence")
+    ]
     assert_allclose(np.vstack(found).T, expected["pstate"], rtol=1e-10)
 
 
 @pytest.mark.parametrize("baseline", ["cox", "weibull"])
 def test_independent_frailties_are_separate_fits(baseline):
     data = hospitals()
-    joint = sf.competing_risks_frailty(formula("inverse_gaussian", "independent"), data, baseline=baseline).fit()
+    joint = sf.competing_risks_frailty(
+        formula("inverse_gaussian", "independent"), data, baseline=baseline
+    ).fit()
     model = sf.cox_frailty if baseline == "cox" else sf.parametric_frailty
-    parts = [model(f'Surv(time, status == {k}) ~ x + frailty(center, dist="ingau")', data).fit() for k in (1, 2)]
+    parts = [
+        model(f'Surv(time, status == {k}) ~ x + frailty(center, dist="ingau")', data).fit()
+        for k in (1, 2)
+    ]
     assert_allclose(joint.llf, parts[0].llf + parts[1].llf)
     table, new = joint.predict_frailties(parameter_uncertainty=False), data.head(2)
     hazards = joint.get_prediction(new, "cumulative_hazard", [0.5], kind="conditional")
@@ -124,7 +161,9 @@ def test_common_only_and_offsets_are_the_stacked_cox_model():
     fit = sf.competing_risks_frailty(f"Surv(time, status) ~ {terms}", data).fit()
     long = pd.concat([data.assign(k=k) for k in (1, 2, 3)])
     terms = "I(z * (k == 1)) + I(z * (k == 3)) + x + I(w * (k > 1)) + offset(x / 2 * (k == 2))"
-    assert_same_fit(fit, sf.cox_frailty(f"Surv(time, status == k) ~ {terms} + strata(k)", long).fit())
+    assert_same_fit(
+        fit, sf.cox_frailty(f"Surv(time, status == k) ~ {terms} + strata(k)", long).fit()
+    )
     assert list(fit.params.index) == ["z[1]", "z[3]", "x", "w[2, 3]"]
     linear = fit.predict({"x": [2.0], "z": [0], "w": [0]})
     assert_allclose(linear, 2 * fit.params["x"] + np.array([0, 1, 0]))
@@ -145,7 +184,9 @@ def test_additive_profiles_and_tests(causes):
     data = hospitals(20, 40, causes, 1.0, seed=1)
     model = sf.competing_risks_frailty(formula(terms="1"), data, baseline="exponential")
     fit = model.fit()
-    apart = sf.competing_risks_frailty(formula("gamma", "independent", "1"), data, baseline="exponential").fit()
+    apart = sf.competing_risks_frailty(
+        formula("gamma", "independent", "1"), data, baseline="exponential"
+    ).fit()
     assert not fit.on_boundary.any()
     assert_allclose(model.score(fit.params), 0, atol=1e-5)
     for test in (fit.test_correlation("lr"), apart.test_correlation("lr"), sf.lr_test(apart, fit)):
@@ -156,13 +197,18 @@ def test_additive_profiles_and_tests(causes):
     assert_allclose(fit.profile(name, [0]), apart.llf)
     row, theta = fit.frailty_correlations().iloc[0], fit.frailty_params.to_numpy()
     assert_allclose(row["largest"], np.sqrt(theta[:2].min() / theta[:2].max()))
-    assert_allclose(row["estimate"], theta[-1] * (np.sqrt(theta[0] * theta[1]) if causes > 2 else 1))
+    assert_allclose(
+        row["estimate"], theta[-1] * (np.sqrt(theta[0] * theta[1]) if causes > 2 else 1)
+    )
 
 
 def test_the_summary_says_when_the_correlation_is_on_a_bound():
     opposed = sf.simulate.competing_risks(**sf.simulate.profiling_scenario(25, 30, -0.9), seed=0)
     text = "Surv(time, status) ~ frailty(center{})"
-    gamma, normal = (sf.competing_risks_frailty(text.format(d), opposed).fit() for d in ("", ', dist="lognormal"'))
+    gamma, normal = (
+        sf.competing_risks_frailty(text.format(d), opposed).fit()
+        for d in ("", ', dist="lognormal"')
+    )
     assert gamma.params["rho"] == 0 and "is on zero" in " ".join(str(gamma.summary()).split())
     assert normal.params["rho"] < -0.4 and normal.test_correlation().statistic < -2
     data = hospitals(seed=4)
@@ -179,7 +225,9 @@ def test_score_test_is_the_correlation_of_two_separate_fits():
     data = hospitals()
     first = sf.mixed_cox("Surv(time, status == 1) ~ x + (1 | center)", data).fit()
     second = sf.cox_frailty("Surv(time, status == 2) ~ x", data).fit()
-    expected = stats.pearsonr(first.predict_random_effects()["estimate"], second.resid.groupby(data.center).sum())
+    expected = stats.pearsonr(
+        first.predict_random_effects()["estimate"], second.resid.groupby(data.center).sum()
+    )
     fit = sf.competing_risks_frailty(formula("gamma", "independent"), data).fit()
     assert_allclose(fit.test_correlation().pvalue, expected.pvalue, rtol=1e-5)
 
@@ -198,7 +246,11 @@ def test_posterior_draws_are_the_weighted_prior(dist, structure):
         link = rho[0] * np.sqrt(a * b)
         prior = np.exp(rng.multivariate_normal([0, 0], [[a, link], [link, b]], size))
     own = data[data.center == 5]
-    exposure = fit.predict(own, "cumulative_hazard", "time", kind="conditional", frailty=1).groupby("cause").sum()
+    exposure = (
+        fit.predict(own, "cumulative_hazard", "time", kind="conditional", frailty=1)
+        .groupby("cause")
+        .sum()
+    )
     weights = special.softmax(np.log(prior) @ own.status.value_counts()[[1, 2]] - prior @ exposure)
     table = fit.predict_frailties(parameter_uncertainty=False).loc[5]
     assert_allclose(table["mean"], weights @ prior, rtol=5e-3)
@@ -214,24 +266,34 @@ def test_causes_and_survival_add_up_to_one(dist, structure):
     fit = sf.competing_risks_frailty(formula(dist, structure), data).fit()
     new = pd.DataFrame({"x": [0, 6, np.nan], "center": [1, 2, 3]}, ["a", "b", "c"])
     for kind in ("marginal", "conditional", "dynamic"):
-        causes, rest = (fit.predict(new, which, kind=kind) for which in ("cumulative_incidence", "survival"))
+        causes, rest = (
+            fit.predict(new, which, kind=kind) for which in ("cumulative_incidence", "survival")
+        )
         assert_allclose((causes.groupby(level=0).sum() + rest)[:2], 1, atol=1e-12)
         assert causes.loc["c"].isna().all(axis=None) and (causes[:4] >= 0).all(axis=None)
 
 
 def test_incidence_of_constant_hazards_and_its_error():
-    fit = sf.competing_risks_frailty(formula("gamma", "shared"), hospitals(), baseline="exponential").fit()
+    fit = sf.competing_risks_frailty(
+        formula("gamma", "shared"), hospitals(), baseline="exponential"
+    ).fit()
     times = np.array([0.1, 1, 4])
 
     def incidence(params):
         rates = params[2:4] * np.exp(0.7 * params[:2])
-        return np.outer(rates / rates.sum(), 1 - (1 + params[4] * rates.sum() * times) ** (-1 / params[4]))
+        return np.outer(
+            rates / rates.sum(), 1 - (1 + params[4] * rates.sum() * times) ** (-1 / params[4])
+        )
 
     found = fit.get_prediction({"x": [0.7]}, "cumulative_incidence", times, kind="marginal")
     slopes = differences(incidence, fit.params)
     assert_allclose(found.predicted, incidence(fit.params.to_numpy()), atol=1e-4)
-    assert_allclose(found.se, np.sqrt(np.sum(slopes @ fit.cov_params().to_numpy() * slopes, -1)), rtol=0.01)
-    given = fit.predict({"x": [0]}, "cumulative_incidence", times, kind="conditional", frailty={1: 2, 2: 0})
+    assert_allclose(
+        found.se, np.sqrt(np.sum(slopes @ fit.cov_params().to_numpy() * slopes, -1)), rtol=0.01
+    )
+    given = fit.predict(
+        {"x": [0]}, "cumulative_incidence", times, kind="conditional", frailty={1: 2, 2: 0}
+    )
     assert_allclose(given, [-np.expm1(-2 * fit.params.iloc[2] * times), 0 * times], atol=1e-5)
 
 
@@ -250,11 +312,19 @@ def test_standardised_incidence_is_the_mean_over_all_patients(terms):
     data = hospitals(12, 100)
     fit = sf.competing_risks_frailty(formula(terms=terms), data).fit()
     table = fit.compare_clusters([0.3, 1])
-    direct = fit.predict(data.assign(center=4), "cumulative_incidence", [0.3, 1], kind="conditional")
-    assert_allclose(table.loc[4, "incidence"], direct.groupby("cause").mean().to_numpy().ravel(), atol=1e-5)
+    direct = fit.predict(
+        data.assign(center=4), "cumulative_incidence", [0.3, 1], kind="conditional"
+    )
+    assert_allclose(
+        table.loc[4, "incidence"], direct.groupby("cause").mean().to_numpy().ravel(), atol=1e-5
+    )
     assert_allclose(table["excess"].groupby(["cause", "time"]).sum(), 0, atol=1e-12)
-    assert table.loc[(4, 2, 1.0), "events"] == np.sum((data.center == 4) & (data.status == 2) & (data.time <= 1))
-    assert ((table["flag"] == "high") == (table["lower"] > 0)).all() and (table["flag"] == "low").any()
+    assert table.loc[(4, 2, 1.0), "events"] == np.sum(
+        (data.center == 4) & (data.status == 2) & (data.time <= 1)
+    )
+    assert ((table["flag"] == "high") == (table["lower"] > 0)).all() and (
+        table["flag"] == "low"
+    ).any()
     strict = fit.compare_clusters([0.3, 1], correction="bonferroni")
     assert_allclose(strict["pvalue"], np.minimum(12 * table["pvalue"], 1))
 
@@ -262,7 +332,9 @@ def test_standardised_incidence_is_the_mean_over_all_patients(terms):
 def test_the_error_of_an_excess_is_that_of_its_parts():
     fit = sf.competing_risks_frailty(formula(terms="1"), hospitals()).fit()
     table = fit.compare_clusters(0.5)
-    alone = fit.get_prediction({"center": range(16)}, "cumulative_incidence", [0.5], kind="conditional")
+    alone = fit.get_prediction(
+        {"center": range(16)}, "cumulative_incidence", [0.5], kind="conditional"
+    )
     assert_allclose(table["incidence_se"], alone.se[0.5], rtol=1e-6)
     assert_allclose(fit.standardized_incidence([0.5]).se, alone.se, rtol=1e-6)
     assert_allclose(table["se"], table["incidence_se"], rtol=0.25)
@@ -275,7 +347,9 @@ def test_two_stages_are_a_stratified_fit_and_then_offsets(dist):
     first = sf.competing_risks_frailty("Surv(time, status) ~ x + strata(center)", data).fit()
     offsets = "offset({} * x, [1]) + offset({} * x, [2])".format(*first.params)
     second = sf.competing_risks_frailty(formula(dist, terms=offsets), data).fit()
-    assert_allclose([*fit.params, *fit.bse], [*first.params, *second.params, *first.bse, *second.bse], rtol=1e-4)
+    assert_allclose(
+        [*fit.params, *fit.bse], [*first.params, *second.params, *first.bse, *second.bse], rtol=1e-4
+    )
     ours, held = fit.compare_clusters(1), second.compare_clusters(1)
     assert_allclose(ours["excess"], held["excess"], atol=1e-5)
     assert_allclose(ours["se"], held["se"], rtol=0.1)

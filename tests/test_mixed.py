@@ -26,7 +26,9 @@ def trial(groups=25, size=16, cov=((0.4, 0.1), (0.1, 0.3)), seed=1):
     b = rng.multivariate_normal([0, 0], cov, groups)[g]
     time = rng.exponential(np.exp(-0.5 * x - b[:, 0] - b[:, 1] * x))
     censor = rng.exponential(3, len(g))
-    return pd.DataFrame({"time": np.minimum(time, censor), "status": 1 * (time < censor), "g": g, "x": x})
+    return pd.DataFrame(
+        {"time": np.minimum(time, censor), "status": 1 * (time < censor), "g": g, "x": x}
+    )
 
 
 def by_hand(data, cov):
@@ -34,12 +36,16 @@ def by_hand(data, cov):
     slopes = np.column_stack([np.ones(len(data)), data.x])[:, : len(cov)]
     design = (indicators[:, :, None] * slopes[:, None]).reshape(len(data), -1)
     full = np.kron(np.eye(indicators.shape[1]), cov)
-    return laplace_by_hand(data.time.to_numpy(), data.status.to_numpy(), data[["x"]].to_numpy(), design, full)
+    return laplace_by_hand(
+        data.time.to_numpy(), data.status.to_numpy(), data[["x"]].to_numpy(), design, full
+    )
 
 
 def kinship():
     family = np.arange(38) // 4
-    return pd.DataFrame(0.5 * (family[:, None] == family) + 0.5 * np.eye(38), range(1, 39), range(1, 39))
+    return pd.DataFrame(
+        0.5 * (family[:, None] == family) + 0.5 * np.eye(38), range(1, 39), range(1, 39)
+    )
 
 
 @pytest.mark.parametrize(
@@ -54,7 +60,10 @@ def kinship():
 )
 def test_ml_is_coxme(case, data, formula, order):
     known = {"covariance": {"id": kinship()}} if case == "kinship" else {}
-    fit, expected = sf.mixed_cox(formula, sf.datasets.load(data), **known).fit(), PEERS["mixed"][case]
+    fit, expected = (
+        sf.mixed_cox(formula, sf.datasets.load(data), **known).fit(),
+        PEERS["mixed"][case],
+    )
     assert_allclose(fit.llf, expected["llf"], atol=1e-4)
     assert_allclose(fit.fe_params, expected["coef"], atol=5e-4)
     assert_allclose(fit.bse_fe, expected["se"], atol=5e-4)
@@ -62,14 +71,20 @@ def test_ml_is_coxme(case, data, formula, order):
 
 
 def test_effects_and_their_errors_are_coxme(kidney):
-    table, expected = sf.mixed_cox(KIDNEY, kidney).fit().predict_random_effects(), PEERS["mixed"]["kidney"]
+    table, expected = (
+        sf.mixed_cox(KIDNEY, kidney).fit().predict_random_effects(),
+        PEERS["mixed"]["kidney"],
+    )
     assert_allclose(table.loc["Intercept", "estimate"], expected["effects"], atol=1e-3)
     assert_allclose(table["se"], expected["effect_se"], atol=1e-3)
 
 
 def test_strata_offset_and_breslow_are_coxme(kidney):
     formula = "Surv(time, status) ~ age + strata(sex) + offset(frail / 4) + (1 | disease)"
-    model, expected = sf.mixed_cox(formula, kidney, ties="breslow"), PEERS["mixed"]["breslow_strata"]
+    model, expected = (
+        sf.mixed_cox(formula, kidney, ties="breslow"),
+        PEERS["mixed"]["breslow_strata"],
+    )
     assert_allclose(model.loglike([*expected["coef"], 0.3]), expected["llf"], atol=1e-6)
 
 
@@ -91,9 +106,15 @@ def test_each_rule_solves_its_own_equation(method):
     assert_allclose(table["estimate"], modes[1:], atol=1e-7)
     assert_allclose(table["se"], np.sqrt(np.diag(np.linalg.inv(hessian)))[1:], atol=1e-7)
     if method in ("reml", "em"):
-        inverse = np.linalg.inv(hessian)[1:, 1:] if method == "reml" else np.linalg.inv(unprofiled[1:, 1:])
+        inverse = (
+            np.linalg.inv(hessian)[1:, 1:]
+            if method == "reml"
+            else np.linalg.inv(unprofiled[1:, 1:])
+        )
         b = modes[1:].reshape(-1, 2)
-        assert_allclose((b.T @ b + np.einsum("gigj->ij", inverse.reshape(25, 2, 25, 2))) / 25, cov, atol=1e-5)
+        assert_allclose(
+            (b.T @ b + np.einsum("gigj->ij", inverse.reshape(25, 2, 25, 2))) / 25, cov, atol=1e-5
+        )
         return
 
     def criterion(v):
@@ -128,15 +149,23 @@ def test_slope_tests_and_correlation_profile_agree_with_smaller_fits():
     assert own.distribution == "0.5 chi2(1) + 0.5 chi2(2)"
     assert_allclose(full.profile("rho[Intercept,x|g]", [0]).iloc[0], apart.llf, atol=1e-6)
     assert_allclose(full.profile("sigma2[x|g]", [full.params["sigma2[x|g]"]]), full.llf, atol=1e-6)
-    assert_same_fit(apart, sf.mixed_cox("Surv(time, status) ~ x + (1 | g) + (0 + x | g)", data).fit())
+    assert_same_fit(
+        apart, sf.mixed_cox("Surv(time, status) ~ x + (1 | g) + (0 + x | g)", data).fit()
+    )
 
 
 def test_a_slope_in_calendar_years_gives_the_equivalent_fit():
     data = trial()
-    fit, moved = (sf.mixed_cox(SLOPE, part).fit() for part in (data, data.assign(x=2000 + 10 * data.x)))
+    fit, moved = (
+        sf.mixed_cox(SLOPE, part).fit() for part in (data, data.assign(x=2000 + 10 * data.x))
+    )
     change = np.array([[1, -200], [0, 0.1]])
     assert_allclose(moved.llf, fit.llf, atol=1e-6)
-    assert_allclose(moved.random_effects_cov(), change @ fit.random_effects_cov().to_numpy() @ change.T, rtol=1e-4)
+    assert_allclose(
+        moved.random_effects_cov(),
+        change @ fit.random_effects_cov().to_numpy() @ change.T,
+        rtol=1e-4,
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -165,7 +194,10 @@ def test_posterior_is_the_integral_of_the_marginal():
     data = trial()
     fit = sf.mixed_cox("Surv(time, status) ~ x + (1 | g)", data).fit(method="bayes")
     grid = np.geomspace(0.01, 6, 61)
-    logs = [llf + np.log(np.linalg.inv(h)[0, 0]) / 2 for llf, _, h, _ in (by_hand(data, [[v]]) for v in grid)]
+    logs = [
+        llf + np.log(np.linalg.inv(h)[0, 0]) / 2
+        for llf, _, h, _ in (by_hand(data, [[v]]) for v in grid)
+    ]
     mass = np.exp(logs - np.max(logs)) * grid
     mass /= mass.sum()
     mean = mass @ grid
@@ -175,7 +207,11 @@ def test_posterior_is_the_integral_of_the_marginal():
     assert_allclose(row[["mean", "sd"]], [mean, sd], rtol=2e-3)
     assert_allclose(row["skewness"], mass @ (grid - mean) ** 3 / sd**3, rtol=0.02)
     cumulative = integrate.cumulative_simpson(mass, initial=0)
-    assert_allclose(np.interp(np.log(row[["lower", "upper"]].to_numpy(float)), np.log(grid), cumulative), [0.025, 0.975], atol=2e-3)
+    assert_allclose(
+        np.interp(np.log(row[["lower", "upper"]].to_numpy(float)), np.log(grid), cumulative),
+        [0.025, 0.975],
+        atol=2e-3,
+    )
     density = posterior.density()
     exact = np.interp(density.index, grid, mass / grid / np.log(grid[1] / grid[0]))
     assert_allclose(density, exact, atol=0.02 * exact.max())
@@ -205,7 +241,9 @@ def test_pooled_bins_and_sparse_factors_match_the_exact_dense_fit(monkeypatch):
     assert np.all(np.abs(pooled.params - exact.params) < 0.005 * exact.bse)
     assert abs(pooled.llf - exact.llf) < 1e-4 and abs(probed.llf - exact.llf) < 5e-3
     for term in "gh":
-        assert_allclose(*(f.predict_random_effects(term=term) for f in (sparse_fit, exact)), atol=1e-5)
+        assert_allclose(
+            *(f.predict_random_effects(term=term) for f in (sparse_fit, exact)), atol=1e-5
+        )
         assert_allclose(*(f.predict_frailties(term=term) for f in (sparse_fit, exact)), atol=1e-5)
 
 
@@ -217,7 +255,9 @@ def test_known_covariance_in_every_form(kidney):
     for form in (shuffled, larger):
         assert_same_fit(fit, sf.mixed_cox(KIDNEY, kidney, covariance={"id": form}).fit(), 1e-5)
     twice = sf.mixed_cox(KIDNEY, kidney, covariance={"id": (2 * np.eye(38), frame.index)}).fit()
-    assert_allclose(2 * twice.params["sigma2"], sf.mixed_cox(KIDNEY, kidney).fit().params["sigma2"], rtol=1e-5)
+    assert_allclose(
+        2 * twice.params["sigma2"], sf.mixed_cox(KIDNEY, kidney).fit().params["sigma2"], rtol=1e-5
+    )
     for form, error, message in [
         (frame.iloc[1:, 1:], DataError, "no row for 1"),
         (frame - 0.9 * np.eye(38), DataError, "not positive semidefinite"),
@@ -232,7 +272,11 @@ def test_arrays_give_the_formula_fit():
     data = trial()
     fit = sf.MixedCox(data.time, data[["x"]], data.status, groups=data.g, slopes=data.x).fit()
     assert_same_fit(fit, sf.mixed_cox(SLOPE, data).fit())
-    plain = sf.MixedCox(*(data[c].to_numpy() for c in ("time", "x", "status")), groups=data.g.to_numpy(), slopes=data.x.to_numpy())
+    plain = sf.MixedCox(
+        *(data[c].to_numpy() for c in ("time", "x", "status")),
+        groups=data.g.to_numpy(),
+        slopes=data.x.to_numpy(),
+    )
     assert_allclose(plain.fit().params, fit.params)
 
 
@@ -247,7 +291,10 @@ def test_score_and_hessian_differentiate_loglike(kidney):
 def test_predictions_are_those_of_the_effects():
     data = trial()
     fit = sf.mixed_cox(SLOPE, data).fit()
-    b, (_, _, hessian, _) = fit.predict_random_effects()["estimate"], by_hand(data, fit.random_effects_cov())
+    b, (_, _, hessian, _) = (
+        fit.predict_random_effects()["estimate"],
+        by_hand(data, fit.random_effects_cov()),
+    )
     new = pd.DataFrame({"x": [1.5], "g": [3]})
     linear = fit.get_prediction(new, kind="conditional")
     assert_allclose(linear.predicted, 1.5 * fit.params["x"] + b["Intercept", 3] + 1.5 * b["x", 3])
@@ -260,14 +307,22 @@ def test_predictions_are_those_of_the_effects():
     sd = np.sqrt(np.array([1, 1.5]) @ fit.random_effects_cov() @ [1, 1.5])
     mean = weights @ np.exp(-exposure * np.exp(sd * z)) / weights.sum()
     assert_allclose(fit.predict(new[["x"]], "survival", [1], kind="marginal"), mean, rtol=1e-7)
-    assert_allclose(fit.resid.groupby(data.g).sum(), np.linalg.solve(fit.random_effects_cov(), b.unstack())[0], atol=1e-6)
+    assert_allclose(
+        fit.resid.groupby(data.g).sum(),
+        np.linalg.solve(fit.random_effects_cov(), b.unstack())[0],
+        atol=1e-6,
+    )
     assert fit.test_proportional_hazards().loc["x", "pvalue"] > 0.01
 
 
 def test_sandwich_is_near_the_model_and_needs_whole_groups(retinopathy):
     formula = "Surv(futime, status) ~ trt + (1 | id)"
-    plain, robust = (sf.mixed_cox(formula + more, retinopathy).fit() for more in ("", " + cluster(id)"))
-    assert robust.cov_type == "robust" and 0.005 < abs(robust.bse["trt"] / plain.bse["trt"] - 1) < 0.15
+    plain, robust = (
+        sf.mixed_cox(formula + more, retinopathy).fit() for more in ("", " + cluster(id)")
+    )
+    assert (
+        robust.cov_type == "robust" and 0.005 < abs(robust.bse["trt"] / plain.bse["trt"] - 1) < 0.15
+    )
     with pytest.raises(UnsupportedError, match="splits the frailty cluster"):
         sf.mixed_cox(formula + " + cluster(risk)", retinopathy).fit()
 
@@ -275,7 +330,9 @@ def test_sandwich_is_near_the_model_and_needs_whole_groups(retinopathy):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_level_without_events_is_named(method):
     data = trial()
-    data["arm"] = np.where((data.status == 0) & (data.index % 3 == 0), "a", np.where(data.index % 2, "b", "c"))
+    data["arm"] = np.where(
+        (data.status == 0) & (data.index % 3 == 0), "a", np.where(data.index % 2, "b", "c")
+    )
     formula = "Surv(time, status) ~ x + arm + (1 | g)"
     with pytest.warns(InfiniteEstimateWarning, match="arm = 'a'"):
         fit = sf.mixed_cox(formula, data).fit(method=method)
@@ -302,6 +359,10 @@ def test_refusals(kidney, terms, error, message):
 
 def test_two_large_crossed_groupings_are_refused():
     rng = np.random.default_rng(0)
-    data = {"time": rng.random(30_000), "a": rng.integers(6000, size=30_000), "b": rng.integers(6000, size=30_000)}
+    data = {
+        "time": rng.random(30_000),
+        "a": rng.integers(6000, size=30_000),
+        "b": rng.integers(6000, size=30_000),
+    }
     with pytest.raises(LimitError, match="one dense block"):
         sf.mixed_cox("Surv(time) ~ (1 | a) + (1 | b)", data).fit()

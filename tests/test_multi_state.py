@@ -17,7 +17,9 @@ def colon():
     data = sf.datasets.load("colon")
     deaths = data[data.etype == 2].set_index("id")
     wide = data[data.etype == 1].join(deaths[["time", "status"]].add_suffix("_death"), "id")
-    wide = wide[(wide.status == 0) | (wide.time < wide.time_death)].rename(columns={"time": "t", "status": "s"})
+    wide = wide[(wide.status == 0) | (wide.time < wide.time_death)].rename(
+        columns={"time": "t", "status": "s"}
+    )
     events = {"ill": ("t", "s"), "dead": ("time_death", "status_death")}
     return GRAPH.to_long(wide, events, id="id", keep=["node4", "age"])
 
@@ -27,16 +29,28 @@ def trial():
     rng, n = np.random.default_rng(5), 900
     center, x = np.arange(n) % 18, rng.integers(2, size=n)
     frailty = rng.gamma(3, 1 / 3, (18, 1)) * rng.gamma(3, 1 / 3, (18, 3))
-    ill, dead, later = rng.exponential(1 / (frailty[center] * np.exp(np.outer(x, [0.5, 0, -0.4])) * [1, 0.5, 1])).T
+    ill, dead, later = rng.exponential(
+        1 / (frailty[center] * np.exp(np.outer(x, [0.5, 0, -0.4])) * [1, 0.5, 1])
+    ).T
     dead, end = np.where(ill < dead, ill + later, dead), rng.uniform(1, 4, n)
     wide = pd.DataFrame(
-        {"t": np.minimum(np.minimum(ill, dead), end), "s": ill < np.minimum(dead, end), "td": np.minimum(dead, end), "sd": dead < end, "x": x, "center": center}
+        {
+            "t": np.minimum(np.minimum(ill, dead), end),
+            "s": ill < np.minimum(dead, end),
+            "td": np.minimum(dead, end),
+            "sd": dead < end,
+            "x": x,
+            "center": center,
+        }
     )
     return GRAPH.to_long(wide, {"ill": ("t", "s"), "dead": ("td", "sd")}, keep=["x", "center"])
 
 
 def test_probabilities_and_errors_are_mstate(colon):
-    fit, expected = sf.multi_state_frailty(SURV + "node4", colon, ties="breslow").fit(), PEERS["multistate"]
+    fit, expected = (
+        sf.multi_state_frailty(SURV + "node4", colon, ties="breslow").fit(),
+        PEERS["multistate"],
+    )
     assert_allclose([fit.params, fit.bse], [expected["coef"], expected["se"]], rtol=1e-6)
     for case, start, state in (("forward", 0, 1), ("later", 400, 2)):
         found = fit.transition_probabilities({"node4": [1]}, [1500], start=start, state=state)
@@ -48,7 +62,9 @@ def test_probabilities_and_errors_are_mstate(colon):
     assert_allclose([*plain.predicted[1500], *plain.se[1500]], expected["plain"], rtol=1e-6)
     back = fit.transition_probabilities({"node4": [1]}, [400, 0], horizon=1500, state=2)
     assert_allclose([*back.predicted[400], *back.se[400]], expected["later"], rtol=1e-6)
-    assert_allclose(fit.length_of_stay({"node4": [1]}, [1500]).predicted[1500], expected["stay"], rtol=1e-6)
+    assert_allclose(
+        fit.length_of_stay({"node4": [1]}, [1500]).predicted[1500], expected["stay"], rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize("clock", ["forward", "reset"])
@@ -57,19 +73,30 @@ def test_constant_hazards_give_the_matrix_exponential(trial, clock):
 
     def exact(params):
         a, b, c = params[3:] * np.exp(params[:3])
-        block = np.block([[np.array([[-a - b, a, b], [0, -c, c], [0, 0, 0]]), np.eye(3)], [np.zeros((3, 6))]])
+        block = np.block(
+            [[np.array([[-a - b, a, b], [0, -c, c], [0, 0, 0]]), np.eye(3)], [np.zeros((3, 6))]]
+        )
         return linalg.expm(1.5 * block)[0]
 
     slopes = differences(exact, fit.params)
     se = np.sqrt(np.sum(slopes @ fit.cov_params().to_numpy() * slopes, axis=1))
-    found = [method({"x": [1]}, [2], start=0.5) for method in (fit.transition_probabilities, fit.length_of_stay)]
+    found = [
+        method({"x": [1]}, [2], start=0.5)
+        for method in (fit.transition_probabilities, fit.length_of_stay)
+    ]
     simulated = clock == "reset"
-    assert_allclose(pd.concat([f.predicted for f in found])[2], exact(fit.params.to_numpy()), atol=0.007 if simulated else 1e-5)
+    assert_allclose(
+        pd.concat([f.predicted for f in found])[2],
+        exact(fit.params.to_numpy()),
+        atol=0.007 if simulated else 1e-5,
+    )
     assert_allclose(pd.concat([f.se for f in found])[2], se, rtol=0.06 if simulated else 0.01)
 
 
 def test_a_reset_clock_with_entry_time_is_the_convolution(trial):
-    fit = sf.multi_state_frailty(SURV + "only(Tstart, [3])", trial, baseline="weibull", clock="reset").fit()
+    fit = sf.multi_state_frailty(
+        SURV + "only(Tstart, [3])", trial, baseline="weibull", clock="reset"
+    ).fit()
     u = np.linspace(0, 1, 801)[1:] ** 3 * 2
 
     def ill(params):
@@ -77,12 +104,19 @@ def test_a_reset_clock_with_entry_time_is_the_convolution(trial):
         survival = np.exp(-a * u**p - b * u**q - c * np.exp(beta * u) * (2 - u) ** r)
         return integrate.trapezoid(survival, a * u**p)
 
-    found, slopes = fit.transition_probabilities(times=[2], n_paths=100_000), differences(ill, fit.params)
+    found, slopes = (
+        fit.transition_probabilities(times=[2], n_paths=100_000),
+        differences(ill, fit.params),
+    )
     assert_allclose(found.predicted.iloc[1], ill(fit.params.to_numpy()), atol=0.004)
     assert_allclose(found.se.iloc[1], np.sqrt(slopes @ fit.cov_params() @ slopes), rtol=0.06)
     beta, rate, shape = fit.params.iloc[[0, 5, 6]]
     later = fit.transition_probabilities(times=[2], start=1, state=2, entered=0.4, alpha=None)
-    assert_allclose(later.predicted.iloc[1], np.exp(-rate * np.exp(0.4 * beta) * (1.6**shape - 0.6**shape)), atol=0.007)
+    assert_allclose(
+        later.predicted.iloc[1],
+        np.exp(-rate * np.exp(0.4 * beta) * (1.6**shape - 0.6**shape)),
+        atol=0.007,
+    )
 
 
 def test_simulation_with_a_cox_baseline_and_frailties_agrees_with_the_product(trial):
@@ -91,18 +125,28 @@ def test_simulation_with_a_cox_baseline_and_frailties_agrees_with_the_product(tr
     # An offset of zero changes nothing, but that the hazards now seem to depend on the entry time.
     other = sf.multi_state_frailty(SURV + term + " + offset(0 * Tstart)", trial).fit()
     for kind in ("marginal", "conditional"):
-        exact, found = (f.transition_probabilities({"x": [1], "center": [3]}, [0.5, 1.5], kind=kind) for f in (markov, other))
+        exact, found = (
+            f.transition_probabilities({"x": [1], "center": [3]}, [0.5, 1.5], kind=kind)
+            for f in (markov, other)
+        )
         assert_allclose(found.predicted, exact.predicted, atol=0.008)
         assert_allclose(found.se, exact.se, rtol=0.1)
 
 
 def test_marginal_probabilities_are_the_mean_over_frailties(trial):
-    fit, rng = sf.multi_state_frailty(SURV + "1 + frailty(center)", trial, baseline="exponential").fit(), np.random.default_rng(0)
+    fit, rng = (
+        sf.multi_state_frailty(SURV + "1 + frailty(center)", trial, baseline="exponential").fit(),
+        np.random.default_rng(0),
+    )
     outer, inner = fit.frailty_params
     frailty = rng.gamma(1 / outer, outer, 400_000) * rng.gamma(1 / inner, inner, (3, 400_000))
     a, b, c = fit.baseline_params.to_numpy()[:, None] * frailty
     expected = [np.exp(-a - b).mean(), np.mean(a * np.exp(-c) * -np.expm1(c - a - b) / (a + b - c))]
-    assert_allclose(fit.transition_probabilities(times=[1], kind="marginal").predicted[1][:2], expected, atol=1.5e-3)
+    assert_allclose(
+        fit.transition_probabilities(times=[1], kind="marginal").predicted[1][:2],
+        expected,
+        atol=1.5e-3,
+    )
 
 
 def test_the_five_models_are_the_one_event_fits(trial):
@@ -111,21 +155,33 @@ def test_the_five_models_are_the_one_event_fits(trial):
         ("", ""),
         (" + strata(center)", " + strata(center)"),
         (' + frailty(center, structure="shared")', " + frailty(center)"),
-        (' + frailty(center, structure="independent", variances="common")', " + frailty(center:trans)"),
+        (
+            ' + frailty(center, structure="independent", variances="common")',
+            " + frailty(center:trans)",
+        ),
         (' + frailty(center, dist="lognormal")', ' + frailty(center/trans, dist="lognormal")'),
     ]:
-        assert_same_fit(sf.multi_state_frailty(SURV + "x" + ours, trial).fit(), sf.cox_frailty(SURV + each + theirs, trial).fit(), 1e-5)
+        assert_same_fit(
+            sf.multi_state_frailty(SURV + "x" + ours, trial).fit(),
+            sf.cox_frailty(SURV + each + theirs, trial).fit(),
+            1e-5,
+        )
 
 
 def test_correlated_lognormal_is_mixed_cox(trial):
-    ours = sf.multi_state_frailty(SURV + 'frailty(center, dist="lognormal", structure="correlated")', trial[trial.trans < 3]).fit()
-    theirs = sf.mixed_cox(SURV + "strata(trans) + (0 + C(trans) | center)", trial[trial.trans < 3]).fit()
+    ours = sf.multi_state_frailty(
+        SURV + 'frailty(center, dist="lognormal", structure="correlated")', trial[trial.trans < 3]
+    ).fit()
+    theirs = sf.mixed_cox(
+        SURV + "strata(trans) + (0 + C(trans) | center)", trial[trial.trans < 3]
+    ).fit()
     assert_same_fit(ours, theirs, 1e-4)
 
 
 def test_separate_inner_variances_contain_the_common_one(trial):
     common, separate = (
-        sf.multi_state_frailty(SURV + f'x + frailty(center, variances="{v}")', trial) for v in ("common", "separate")
+        sf.multi_state_frailty(SURV + f'x + frailty(center, variances="{v}")', trial)
+        for v in ("common", "separate")
     )
     small, large = common.fit(), separate.fit()
     assert list(large.frailty_params.index) == ["theta[center]", "theta[1]", "theta[2]", "theta[3]"]
@@ -134,11 +190,21 @@ def test_separate_inner_variances_contain_the_common_one(trial):
 
 
 def test_shared_baselines_and_the_reset_clock(colon):
-    fit = sf.multi_state_frailty(SURV + "common(age) + only(Tstart, [3])", colon, shared_baselines=[[2, 3]], clock="reset").fit()
-    by_hand = "Surv(Tstop - Tstart, status) ~ I(Tstart * (trans == 3)) + age + I(1 * (trans == 3)) + strata(to)"
+    fit = sf.multi_state_frailty(
+        SURV + "common(age) + only(Tstart, [3])", colon, shared_baselines=[[2, 3]], clock="reset"
+    ).fit()
+    by_hand = (
+        "Surv(Tstop - Tstart, status) ~ I(Tstart * (trans == 3)) + age + I(1 * (trans == 3)) +"
+        " strata(to)"
+    )
     assert_same_fit(fit, sf.cox_frailty(by_hand, colon).fit())
     assert list(fit.params.index) == ["Tstart[3]", "age", "trans[3 vs 2]"]
-    durations = sf.multi_state_frailty("Surv(time, status) ~ common(age) + only(Tstart, [3])", colon, shared_baselines=[[2, 3]], clock="reset")
+    durations = sf.multi_state_frailty(
+        "Surv(time, status) ~ common(age) + only(Tstart, [3])",
+        colon,
+        shared_baselines=[[2, 3]],
+        clock="reset",
+    )
     assert_same_fit(fit, durations.fit())
     hazards = fit.predict({"age": [60], "Tstart": [0]}, "cumulative_hazard", [900])[900]
     assert_allclose(hazards[0, 3] / hazards[0, 2], np.exp(fit.params.iloc[-1]))
@@ -146,8 +212,12 @@ def test_shared_baselines_and_the_reset_clock(colon):
 
 def test_a_reset_clock_survives_split_rows_and_dropped_episodes(colon):
     middle = (colon.Tstart + colon.Tstop) / 2
-    split = pd.concat([colon.assign(Tstop=middle, status=0, early=True), colon.assign(Tstart=middle, early=False)])
-    fits = [sf.multi_state_frailty(SURV + "age", data, clock="reset").fit() for data in (colon, split)]
+    split = pd.concat(
+        [colon.assign(Tstop=middle, status=0, early=True), colon.assign(Tstart=middle, early=False)]
+    )
+    fits = [
+        sf.multi_state_frailty(SURV + "age", data, clock="reset").fit() for data in (colon, split)
+    ]
     assert_same_fit(*fits)
     gap = split.assign(age=split.age.mask(split.early & (split.id % 5 == 0)))
     late = colon.assign(begin=np.where(colon.id % 5 == 0, colon.time / 2, 0))

@@ -17,11 +17,15 @@ NESTED = "Surv(time, status) ~ x + frailty(a/b{})"
 def two_levels(outer=15, inner=4, size=6, variances=(0.5, 0.4), crossed=False, seed=0):
     rng = np.random.default_rng(seed)
     a, b = np.divmod(np.arange(outer * inner * size) // size, inner)
-    first, second = (rng.gamma(1 / v, v, n) for v, n in zip(variances, (outer, outer * inner), strict=True))
+    first, second = (
+        rng.gamma(1 / v, v, n) for v, n in zip(variances, (outer, outer * inner), strict=True)
+    )
     x = rng.normal(size=len(a))
     time = rng.exponential(np.exp(-0.5 * x) / (first[a] * second[b if crossed else a * inner + b]))
     censor = rng.exponential(4, len(a))
-    return pd.DataFrame({"time": np.minimum(time, censor), "status": 1 * (time < censor), "a": a, "b": b, "x": x})
+    return pd.DataFrame(
+        {"time": np.minimum(time, censor), "status": 1 * (time < censor), "a": a, "b": b, "x": x}
+    )
 
 
 @pytest.mark.parametrize("outer", [Gamma(), LogNormal()], ids=repr)
@@ -33,12 +37,16 @@ def test_integral_is_that_of_a_fine_grid(outer, inner, variance):
     exposure = np.array([[0.1, 30, 0.01], [0.5, 2, 1], [100, 40, 140.0]])
     cluster = np.repeat(np.arange(3), 3)
     structure = Nested(outer, "", family, Cells(cluster, cluster, 0 * cluster, [""]))
-    found = structure.integrate(events.ravel(), exposure.ravel(), np.array([variance, *family.params.values()]))
+    found = structure.integrate(
+        events.ravel(), exposure.ravel(), np.array([variance, *family.params.values()])
+    )
     t, step = np.linspace(-6, 2.8, 1001, retstep=True)
     scale = min(1, 2 * np.sqrt(variance))
     w = scale * np.sinh(t)
     prior = outer.with_params([variance]).logpdf(np.exp(w)) + w + np.log(step * scale * np.cosh(t))
-    cells = events[..., None] * w + family.log_moment(events[..., None], exposure[..., None] * np.exp(w))
+    cells = events[..., None] * w + family.log_moment(
+        events[..., None], exposure[..., None] * np.exp(w)
+    )
     assert_allclose(found.loglike, special.logsumexp(prior + cells.sum(axis=1), axis=1), atol=1e-9)
 
 
@@ -70,7 +78,9 @@ def test_a_level_held_at_zero_leaves_the_shared_fit():
 def test_a_label_under_two_parents_names_two_groups():
     data = two_levels()
     fit = sf.parametric_frailty(NESTED.format(""), data).fit()
-    assert_same_fit(fit, sf.parametric_frailty(NESTED.format(""), data.assign(b=data.b + 10 * data.a)).fit())
+    assert_same_fit(
+        fit, sf.parametric_frailty(NESTED.format(""), data.assign(b=data.b + 10 * data.a)).fit()
+    )
     assert len(fit.predict_frailties(term="a:b")) == 60
 
 
@@ -81,7 +91,9 @@ def test_nested_posteriors_and_curves_are_the_double_integral():
     own = data[data.a == 2].assign(s=lambda f: rate * f.time * np.exp(beta * f.x)).groupby("b")
     d, s = own.status.sum().to_numpy()[:, None], own.s.sum().to_numpy()[:, None]
     v = np.exp(np.linspace(-14, 4, 6001))
-    logs = (np.log(v) - v) / outer + np.sum(d * np.log(v) - (d + 1 / inner) * np.log1p(inner * s * v), 0)
+    logs = (np.log(v) - v) / outer + np.sum(
+        d * np.log(v) - (d + 1 / inner) * np.log1p(inner * s * v), 0
+    )
     mass, shape, scale = special.softmax(logs), 1 / inner + d[1], 1 / (1 / inner + s[1] * v)
     top, low = fit.predict_frailties(term="a").loc[2], fit.predict_frailties(term="a:b").loc[(2, 1)]
     assert_allclose([top["mean"], low["mean"]], [mass @ v, mass @ (shape * scale)])
@@ -104,7 +116,9 @@ def test_crossed_with_one_factor_at_zero_is_the_exact_gamma_fit(kidney, ties):
     crossed = sf.cox_frailty(formula + " + frailty(disease, theta=0)", kidney, ties=ties).fit()
     assert_same_fit(crossed, shared, 1e-4)
     for kind in ("marginal", "conditional"):
-        ours, exact = (f.get_prediction(kidney.head(3), "survival", [50], kind=kind) for f in (crossed, shared))
+        ours, exact = (
+            f.get_prediction(kidney.head(3), "survival", [50], kind=kind) for f in (crossed, shared)
+        )
         assert_allclose(ours.predicted, exact.predicted, rtol=1e-4)
         assert_allclose(ours.se, exact.se, rtol=1e-3 if kind == "marginal" else 0.1)
 
@@ -115,7 +129,9 @@ def test_laplace_is_close_to_the_exact_nested_fit():
     laplace = sf.cox_frailty("Surv(time, status) ~ x + frailty(a) + frailty(a:b)", data).fit()
     assert np.all(np.abs(laplace.params - exact.params) < 0.1 * exact.bse)
     assert_allclose(laplace.bse, exact.bse, rtol=0.03)
-    curves = [fit.predict({"x": [0]}, "survival", [0.2, 3], kind="marginal") for fit in (laplace, exact)]
+    curves = [
+        fit.predict({"x": [0]}, "survival", [0.2, 3], kind="marginal") for fit in (laplace, exact)
+    ]
     assert_allclose(*curves, atol=0.03)
 
 

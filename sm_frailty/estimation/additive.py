@@ -66,14 +66,12 @@ def _lone_outcome(values: Sequence[float]) -> list[bool]:
 class Additive(CellStructure):
     """Each outcome is a kind of cell. Two outcomes report rho, and more report nu0."""
 
-    starts_needed = 2
-
     def __init__(self, cells: Cells) -> None:
         super().__init__(cells)
         self.outcomes = count = len(cells.suffixes)
         self.parameters = [Parameter("nu0", VARIANCE)]
         self.parameters += [Parameter("theta" + suffix, UNIT) for suffix in cells.suffixes]
-        self.starts = [(nu0, *[q] * count) for nu0, q in ((0, 0.2), (2.0, 0.3), (8.0, 0.6))]
+        self.starts = [(nu0, *[q] * count) for nu0, q in ((2.0, 0.3), (0, 0.2), (8.0, 0.6))]
 
     def over(self, cells: Cells) -> Additive:
         """Give the same structure for other cells."""

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import _kernels
 from .._typing import Array
 
 _MOST_STEPS = 2000
@@ -23,17 +24,19 @@ def solve(
     target: Array,
     tolerance: float,
     guess: Array | None = None,
+    floor: float = 0,
 ) -> tuple[Array, Array]:
-    """Solve until the squared residual is ``tolerance`` of the target's; give both vectors."""
-    solution, residual = np.zeros_like(target), target.copy()
-    direction = precondition(residual)
-    size = residual @ direction
-    enough = tolerance * size
+    """Solve until the squared residual is ``tolerance`` of the target's, or ``floor``; give both."""
+    direction = precondition(target)
+    size, start = target @ direction, None
+    enough = max(tolerance * size, floor)
     if guess is not None and size > 0:
-        left = target - multiply(guess)
+        left = multiply(guess)
+        np.subtract(target, left, out=left)
         towards = precondition(left)
-        if left @ towards < size:
-            solution, residual, direction, size = guess.copy(), left, towards, left @ towards
+        if (smaller := left @ towards) < size:
+            start, direction, size = (guess.copy(), left), towards, smaller
+    solution, residual = start or (np.zeros_like(target), target.copy())
     for _ in range(_MOST_STEPS):
         if not size > enough:
             return solution, residual
@@ -41,10 +44,8 @@ def solve(
         curvature = direction @ image
         if curvature <= 0:
             break
-        solution += size / curvature * direction
-        residual -= size / curvature * image
+        _kernels.step_along(size / curvature, direction, image, solution, residual)
         towards = precondition(residual)
         previous, size = size, residual @ towards
-        direction *= size / previous
-        direction += towards
+        _kernels.turn(direction, size / previous, towards)
     raise NotPositiveError

@@ -35,7 +35,9 @@ class Coordinates:
         """Scale the covariates, and centre them where the baseline can absorb that."""
         share = data.weights / data.weights.sum()
         centre = share @ data.exog * centred
-        scale = np.sqrt(share @ np.square(data.exog - centre))
+        scale = np.sqrt(
+            [share @ np.square(x - at) for x, at in zip(data.exog.T, centre, strict=True)]
+        )
         return cls(centre, scale, float(share @ data.offset) * centred, **rest)
 
     @property
@@ -59,10 +61,17 @@ class Coordinates:
         k, size = len(self.scale), self.size
         return params[:k], params[k:size], params[size:]
 
-    def standardize(self, rows: Rows) -> tuple[Array, Array]:
+    def standardize(self, rows: Rows, order: Array | None = None) -> tuple[Array, Array]:
         """Give the internal covariates, one to a row of the array, and the internal offset."""
-        exog = np.ascontiguousarray(((rows.exog - self.centre) / self.scale).T)
-        return exog, rows.offset - self.offset_centre
+        chosen = slice(None) if order is None else order
+        offset = rows.offset[chosen] - self.offset_centre
+        exog = np.empty((len(self.scale), len(offset)))
+        for out, column, centre, scale in zip(
+            exog, rows.exog.T, self.centre, self.scale, strict=True
+        ):
+            np.subtract(column[chosen], centre, out=out)
+            out /= scale
+        return exog, offset
 
     def to_linked(self, internal: Sequence[Smooth]) -> list[Smooth]:
         """Express internal parameters for the user's covariates and times."""

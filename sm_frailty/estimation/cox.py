@@ -7,19 +7,21 @@ conjugate gradients profile them out without forming it.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from .. import _kernels
 from .._data import SurvivalData
-from .._numerics import sum_by
+from .._numerics import chunks, sum_by, weighted_gram
 from .._typing import Array
 from . import conjugate_gradients
 from .conjugate_gradients import NotPositiveError
 from .coordinates import Coordinates
 from .marginal import MarginalLikelihood, MarginalPoint
-from .newton import TIGHT, Quadratic
-from .risk_sets import Coverage, EventShares, JumpTimes
+from .newton import ROUGH, TIGHT, Quadratic
+from .risk_sets import Coverage, EventShares, JumpTimes, NestedCoverage
 from .structure import Structure
 
 _DAMPINGS = (0, 0.03, 0.3, 3, 30, 1e3, 1e6)
@@ -36,14 +38,25 @@ class CoxLikelihood(MarginalLikelihood):
         left_truncated: bool,
         times: JumpTimes,
     ) -> None:
-        super().__init__(data, structure, coordinates, left_truncated)
         self.times, self.jump_weights = times, times.weights
         self.constant = np.sum(self.jump_weights * (1 - np.log(self.jump_weights)))
-        self._arrange(np.argsort(self.spans.stop))
-        spans = self.spans
-        self.cell = spans.cell.astype(np.int32)
-        stratum = data.strata.codes[spans.row]
-        self.coverage = Coverage.of(times, stratum, spans.start, spans.stop, spans.ends_in_event)
+        super().__init__(data, structure, coordinates, left_truncated)
+
+    def _prepare_baseline(self) -> None:
+        spans, times = self.spans, self.times
+        stratum = self.data.strata.codes[spans.row]
+        self.coverage: Coverage
+        if spans.start.max() < times.time.min():
+            self.coverage = NestedCoverage(times, stratum, spans.stop, spans.ends_in_event)
+        else:
+            self.coverage = Coverage.of(
+                times, stratum, spans.start, spans.stop, spans.ends_in_event
+            )
+
+    @property
+    def cell(self) -> Array:
+        """The cell of each span."""
+        return self.spans.cell
 
     @cached_property
     def event_shares(self) -> EventShares:
@@ -56,7 +69,7 @@ class CoxLikelihood(MarginalLikelihood):
 
     def risk_set_variation(self) -> tuple[Array, Array]:
         """Give the information at no effects, and what it would be for standardised noise."""
-        k = len(self.exog)
+        k = len(self.span_exog)
         point = CoxPoint(self, np.zeros(k), np.empty(0))
         return point.quadratic(np.ones(k, dtype=bool)).information, np.full(
             k, self.jump_weights.sum()
@@ -66,12 +79,6 @@ class CoxLikelihood(MarginalLikelihood):
         """Start from no effects."""
         return [np.zeros(self.coordinates.size)]
 
-    def with_structure(self, structure: Structure) -> CoxLikelihood:
-        """Give the likelihood of the same data under other frailties."""
-        return CoxLikelihood(
-            self.data, structure, self.coordinates, self.left_truncated, self.times
-        )
-
 
 class CoxPoint(MarginalPoint):
     """Without a frailty the best jumps have a closed form, and the given ones are ignored."""
@@ -80,12 +87,14 @@ class CoxPoint(MarginalPoint):
 
     def __init__(self, likelihood: CoxLikelihood, params: Array, nuisance: Array) -> None:
         self.likelihood, self.params = likelihood, params
-        coefficients = params[: len(likelihood.exog)]
-        self.risk = np.exp(coefficients @ likelihood.span_exog + likelihood.span_offset)
-        if not likelihood.has_frailty:
-            at_risk = likelihood.coverage.over_risk_sets(self.risk)
-            nuisance = np.log(likelihood.jump_weights / at_risk)
-        self.nuisance, self.jumps = nuisance, np.exp(nuisance)
+        self.risk = likelihood.risk(params)
+        self._diagonals: dict[float, tuple[Array, Array, float]] = {}
+        if likelihood.has_frailty:
+            self.jumps = np.exp(nuisance)
+        else:
+            self.jumps = likelihood.jump_weights / likelihood.coverage.over_risk_sets(self.risk)
+            nuisance = np.log(self.jumps)
+        self.nuisance = nuisance
         rest = self._integrate(likelihood.coverage.over_spans(self.jumps, self.risk))
         self.value = rest + float(np.sum(likelihood.jump_weights * nuisance) + likelihood.constant)
 
@@ -116,41 +125,70 @@ class CoxPoint(MarginalPoint):
         """Divide by the information of the log jumps; give the quotient and the residual."""
         if not self.likelihood.has_frailty:
             return target / self.expected, np.zeros_like(target)
-        # Left truncation can make the expected events negative away from the maximum.
-        size = np.maximum(self.expected, 0.1 * self.likelihood.jump_weights)
-        diagonal, inverse = self.expected + damping * size, 1 / ((1 + damping) * size)
-        # Raising every jump while the frailties fall is nearly free, and is the slow direction.
-        level = diagonal.sum() - self.exposure @ self.integral.spread(self.exposure)
+        diagonal, inverse, level = self._damped(damping)
         if level <= 0:
             raise NotPositiveError
 
-        def multiply(change: Array) -> Array:
-            return diagonal * change - self.to_jumps(self.integral.spread(self.to_cells(change)))
+        coverage, cell = self.likelihood.coverage, self.likelihood.cell
 
-        return conjugate_gradients.solve(
-            multiply, lambda r: r * inverse + r.sum() / level, target, tolerance, guess
-        )
+        def multiply(change: Array) -> Array:
+            out = coverage.over_risk_sets(
+                self.risk, self.integral.spread(self.to_cells(change)), cell
+            )
+            _kernels.finish_product(diagonal, change, self.jumps, out)
+            return out
+
+        def precondition(residual: Array) -> Array:
+            out = np.empty_like(residual)
+            _kernels.precondition(residual, inverse, level, out)
+            return out
+
+        return conjugate_gradients.solve(multiply, precondition, target, tolerance, guess)
+
+    def _damped(self, damping: float) -> tuple[Array, Array, float]:
+        """Give the diagonal part, its inverse, and the information in a common factor."""
+        if damping not in self._diagonals:
+            # Left truncation can make the expected events negative away from the maximum.
+            size = np.maximum(self.expected, 0.1 * self.likelihood.jump_weights)
+            diagonal = self.expected + damping * size
+            # Raising every jump while the frailties fall is nearly free, and is the slow direction.
+            level = diagonal.sum() - self.exposure @ self.integral.spread(self.exposure)
+            self._diagonals[damping] = diagonal, 1 / ((1 + damping) * size), level
+        return self._diagonals[damping]
 
     def quadratic(
         self, active: Array, tolerance: float = TIGHT, previous: Quadratic | None = None
     ) -> Quadratic:
         """Differentiate, and profile the jumps out by a Schur complement."""
-        likelihood, integral = self.likelihood, self.integral
+        likelihood, integral, coverage = self.likelihood, self.integral, self.likelihood.coverage
         slopes = self._coefficient_slopes()
         gradient, information = self._derivatives(slopes)
-        # The last row is the jumps' own score; the others are their information with the rest.
-        targets = np.zeros((len(self.params) + 1, len(self.jumps)))
-        targets[-1] = likelihood.jump_weights - self.expected
-        through_cells = np.vstack([integral.spread(slopes), integral.cross])
-        for i in np.flatnonzero(active):
-            if likelihood.has_frailty:
-                targets[i] = -self.to_jumps(through_cells[i])
-            if i < len(slopes):
-                targets[i] -= self.to_jumps(integral.slope, likelihood.span_exog[i])
+        if not likelihood.has_frailty:
+            means = np.empty((len(slopes), len(self.jumps)))
+            share = self.jumps / likelihood.jump_weights
+            for out, x in zip(means, likelihood.span_exog, strict=True):
+                np.multiply(coverage.products_over_risk_sets(self.risk, x), share, out=out)
+            information -= weighted_gram(means, likelihood.jump_weights)
+            return Quadratic(gradient, information, np.zeros(len(share)), means)
 
-        solutions, residuals, concave = self._solve_all(targets, tolerance, previous)
-        explained = solutions @ targets.T + residuals @ solutions.T
-        explained = (explained + explained.T) / 2
+        if (
+            tolerance == ROUGH
+            and previous
+            and (rough := self._reusing(gradient, information, previous))
+        ):
+            return rough
+
+        # The last row is the jumps' own score; the others are their information with the rest.
+        targets = np.empty((len(self.params) + 1, len(self.jumps)))
+        targets[:-1][~active], targets[-1] = 0, likelihood.jump_weights - self.expected
+        through_cells = np.vstack([integral.spread(slopes), integral.cross])
+        pull, negative = self.risk * self.span_slope, -self.jumps
+        for i in np.flatnonzero(active):
+            extra = (pull, likelihood.span_exog[i]) if i < len(slopes) else None
+            sums = coverage.over_risk_sets(self.risk, through_cells[i], likelihood.cell, extra)
+            np.multiply(sums, negative, out=targets[i])
+
+        solutions, explained, concave = self._solve_all(targets, min(tolerance, 1e-6), previous)
         return Quadratic(
             gradient - explained[:-1, -1],
             information - explained[:-1, :-1],
@@ -158,11 +196,35 @@ class CoxPoint(MarginalPoint):
             solutions[:-1],
             explained[-1, -1],
             concave,
+            tolerance <= TIGHT,
+            explained[:-1, :-1],
+        )
+
+    def _reusing(
+        self, gradient: Array, information: Array, previous: Quadratic
+    ) -> Quadratic | None:
+        """Take the jumps' part in the information from an earlier point, which saves its solves."""
+        if previous.explained is None or previous.sensitivity is None:
+            return None
+        score = self.likelihood.jump_weights - self.expected
+        try:
+            step = self.solve(score, 1e-4)[0]
+        except NotPositiveError:
+            return None
+        return replace(
+            previous,
+            gradient=gradient - previous.sensitivity @ score,
+            information=information - previous.explained,
+            nuisance_step=step,
+            nuisance_gain=float(step @ score),
+            precise=False,
+            explained=None,
         )
 
     def _solve_all(
         self, targets: Array, tolerance: float, previous: Quadratic | None
     ) -> tuple[Array, Array, bool]:
+        """Give the solutions, their products with the targets to second order, and if undamped."""
         solutions, residuals = np.empty_like(targets), np.empty_like(targets)
         guesses = [None] * len(targets)
         if previous is not None and previous.sensitivity is not None:
@@ -175,8 +237,13 @@ class CoxPoint(MarginalPoint):
                     solutions[i], residuals[i] = self.solve(*arguments, damping)
             except NotPositiveError:
                 continue
-            return solutions, residuals, damping == 0
-        return targets * np.nan, targets * np.nan, False
+            residuals += targets
+            explained = sum(
+                solutions[:, part] @ residuals[:, part].T
+                for part in chunks(len(self.jumps), 1, 4096)
+            )
+            return solutions, (explained + np.transpose(explained)) / 2, damping == 0
+        return targets * np.nan, np.full((len(targets), len(targets)), np.nan), False
 
     def jump_scores(self, change: Array) -> Array:
         """Give each row's score along a change in the log jumps."""

@@ -66,7 +66,7 @@ class ExactTiesLikelihood(CoxLikelihood):
             self.sweeps.append(_Sweep(members, reach, times.events[low:high][::-1].astype(np.intp)))
 
     def _check_size(self, edges: Array, first: Array, end: Array, copies: Array) -> None:
-        ties, squares = self.times.events, (len(self.exog) + 1) ** 2
+        ties, squares = self.times.events, (len(self.span_exog) + 1) ** 2
         depth = np.maximum.reduceat(ties, edges[:-1]) if self.discrete else np.ones(len(edges) - 1)
         running = np.r_[0, np.cumsum(depth)]
         sweeps = np.searchsorted(edges, end), np.searchsorted(edges, first)
@@ -90,8 +90,9 @@ class ExactTiesPoint(CoxPoint):
     def __init__(self, likelihood: ExactTiesLikelihood, params: Array, nuisance: Array) -> None:
         super().__init__(likelihood, params, nuisance)
         k = len(params)
-        self._exog = np.ascontiguousarray(likelihood.exog.T)
-        self._linear = self._exog @ params + likelihood.offset
+        exog, offset = likelihood.coordinates.standardize(likelihood.data.rows)
+        self._exog = np.ascontiguousarray(exog.T)
+        self._linear = self._exog @ params + offset
         self._row_risk = np.exp(self._linear)
         self.value, self._gradient, self._information = 0.0, np.zeros(k), np.zeros((k, k))
         for sweep in likelihood.sweeps:

@@ -133,10 +133,11 @@ class Mixture:
         )
         diagonal = sum_by(cell, share * second[0, 0], cells)
         factor = sparse_from(np.sqrt(share) * gaps, node, cell, (nodes, cells))
+        transposed = factor.T
         return Integral(
             loglike,
             slope,
-            lambda change: diagonal * change + (factor.T @ (factor @ change.T)).T,
+            lambda change: diagonal * change + (transposed @ (factor @ change.T)).T,
             sum_by(cell, share * (second[0, 1:] + gaps * node_scores[:, node]), cells),
             scores,
             _sum_matrices(owner, probability * node_hessians, clusters),

@@ -5,14 +5,17 @@ loglik = sum over events of (log h0 + eta) + sum over clusters of log M(d, A)
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from .._data import SurvivalData
-from .._numerics import sum_by
+from .._data import SurvivalData, risk_order
+from .._numerics import sum_by, weighted_gram, weighted_sum_by
 from .._typing import Array
 from .coordinates import Coordinates
 from .integral import Integral
@@ -50,7 +53,8 @@ class MarginalLikelihood(ABC):
     """Turns data into spans and cells, and integrates the frailty out of them.
 
     The cells are the structure's own, then one for each censoring interval, then, under left
-    truncation, the structure's own again for the exposure before entry.
+    truncation, the structure's own again for the exposure before entry. The spans are in order of
+    stratum and stop.
     """
 
     def __init__(
@@ -60,11 +64,31 @@ class MarginalLikelihood(ABC):
         coordinates: Coordinates,
         left_truncated: bool,
     ) -> None:
-        self.data, self.structure, self.coordinates = data, structure, coordinates
-        self.has_frailty = structure.is_random
-        self.left_truncated = left_truncated and self.has_frailty
-        self.cluster = structure.cell_cluster[structure.cell]
+        self.data, self.coordinates = data, coordinates
         self.event_weights = data.weights * data.event
+        self.event_offset = self.event_weights @ (data.offset - coordinates.offset_centre)
+        self.left_truncated = left_truncated and structure.is_random
+        self._take(structure)
+        self._arrange()
+
+    def with_structure(self, structure: Structure) -> Self:
+        """Give the likelihood of the same data under other frailties."""
+        other = copy.copy(self)
+        other.left_truncated = self.left_truncated and structure.is_random
+        other._take(structure)
+        if (
+            self.left_truncated
+            or self.data.upper is not None
+            or self.data.weight_type == "sampling"
+        ):
+            other._arrange()
+        else:
+            other.spans = replace(self.spans, cell=structure.cell.astype(np.int32)[self.spans.row])
+        return other
+
+    def _take(self, structure: Structure) -> None:
+        data, self.structure, self.has_frailty = self.data, structure, structure.is_random
+        self.cluster = structure.cell_cluster[structure.cell]
 
         # A sampling weight multiplies a cluster's integral; the others act inside it.
         self.cluster_weights: Array | None = None
@@ -74,43 +98,60 @@ class MarginalLikelihood(ABC):
             self.cluster_weights[self.cluster] = data.weights
             self.row_weights = np.ones(len(data))
 
-        self.events = sum_by(
-            structure.cell, self.row_weights * data.event, len(structure.cell_cluster)
-        )
+        own = structure.cell_cluster
+        self.events = sum_by(structure.cell, self.row_weights * data.event, len(own))
         structure.check_events(self.events)
-        self.spans, self.cell_cluster = self._lay_out()
-        self.intervals = None
-        if data.bracketed.any():
+        self.intervals, owners = None, [own]
+        if data.upper is not None:
             assert isinstance(structure, Shared)
             owner, power = structure.cell[data.bracketed], self.row_weights[data.bracketed]
-            self.intervals = IntervalIntegrator(structure.family, self.events, owner, power)
+            self.intervals = (
+                IntervalIntegrator(structure.family, self.events, owner, power)
+                if len(owner)
+                else None
+            )
+            owners.append(owner)
+        self.cell_cluster = np.concatenate(owners + [own] * self.left_truncated)
 
-    def _lay_out(self) -> tuple[Spans, Array]:
-        data, cell, weights = self.data, self.structure.cell, self.row_weights
+    def _arrange(self) -> None:
+        data, cell, weights = self.data, self.structure.cell.astype(np.int32), self.row_weights
         rows, never = np.arange(len(data)), np.zeros(len(data), dtype=bool)
         origin = np.full(len(data), -1.0)
         start = origin if self.left_truncated else data.entry
         parts = [Spans(rows, cell, start, data.stop, weights, data.event)]
-        owners = [self.structure.cell_cluster]
         if data.upper is not None:
-            cells = len(owners[0]) + np.cumsum(data.bracketed) - 1
+            cells = np.cumsum(data.bracketed, dtype=np.int32) + (len(self.events) - 1)
             spans = Spans(rows, cells, data.stop, data.upper, np.ones(len(data)), never)
             parts.append(spans.take(data.bracketed))
-            owners.append(self.cluster[data.bracketed])
         if self.left_truncated:
-            cells = sum(map(len, owners)) + cell
+            cells = cell + (len(self.cell_cluster) - len(self.events))
             parts.append(Spans(rows, cells, origin, data.entry, weights, never))
-            owners.append(self.structure.cell_cluster)
-        return Spans.join(parts), np.concatenate(owners)
+        if len(parts) == 1:
+            self.spans = parts[0].take(data.order)
+        else:
+            spans = Spans.join(parts)
+            stratum = data.strata.codes[spans.row]
+            self.spans = spans.take(risk_order(stratum, spans.stop, spans.ends_in_event))
+        self.span_exog, self.span_offset = self.coordinates.standardize(data.rows, self.spans.row)
+        self.event_exog = self.span_exog @ (self.spans.ends_in_event * data.weights[self.spans.row])
+        if data.weight_type is not None:
+            self.span_offset += np.log(self.spans.weight)
+        self._prepare_baseline()
 
-    def _arrange(self, order: Array) -> None:
-        """Put the spans in the order that suits the baseline, and their covariates with them."""
-        self.spans = self.spans.take(order)
-        exog, offset = self.coordinates.standardize(self.data.rows)
-        self.exog, self.offset = exog, offset
-        self.span_exog = np.ascontiguousarray(exog[:, self.spans.row])
-        self.span_offset = offset[self.spans.row] + np.log(self.spans.weight)
-        self.event_exog, self.event_offset = exog @ self.event_weights, offset @ self.event_weights
+    @abstractmethod
+    def _prepare_baseline(self) -> None:
+        """Set up whatever the baseline needs to know of the spans."""
+
+    @property
+    def exog(self) -> Array:
+        """The internal covariates of the rows, one covariate to a row of the array."""
+        return self.coordinates.standardize(self.data.rows)[0]
+
+    def risk(self, params: Array) -> Array:
+        """Give each span's weight times its relative hazard."""
+        linear = params[: len(self.span_exog)] @ self.span_exog
+        linear += self.span_offset
+        return np.exp(linear, out=linear)
 
     def integrate(self, exposure: Array, values: Array) -> Integral:
         """Integrate the frailty out, given the exposure of every cell."""
@@ -161,10 +202,6 @@ class MarginalLikelihood(ABC):
     def starts(self) -> list[Array]:
         """Give starting values for all but the frailty parameters."""
 
-    @abstractmethod
-    def with_structure(self, structure: Structure) -> MarginalLikelihood:
-        """Give the likelihood of the same data under other frailties."""
-
 
 class MarginalPoint(Point):
     """The marginal likelihood at some parameters."""
@@ -178,12 +215,19 @@ class MarginalPoint(Point):
     def row_scores(self, quadratic: Quadratic) -> Array:
         """Give each row's share of the score, one parameter to a row of the array."""
 
+    @cached_property
+    def span_slope(self) -> Array:
+        """The slope of the log-likelihood in each span's exposure."""
+        slope = self.integral.slope
+        return slope[0] if len(slope) == 1 else slope.take(self.likelihood.spans.cell)
+
     def _integrate(self, span_exposure: Array) -> float:
         """Give the log-likelihood, but for the baseline hazard at the events."""
         likelihood = self.likelihood
         coefficients, _, frailty = likelihood.coordinates.split(self.params)
         self.span_exposure = span_exposure
-        self.exposure = sum_by(likelihood.spans.cell, span_exposure, len(likelihood.cell_cluster))
+        cells = len(likelihood.cell_cluster)
+        self.exposure = weighted_sum_by(likelihood.spans.cell, span_exposure[None], None, cells)[0]
         self.integral = likelihood.integrate(self.exposure, frailty)
         linear = coefficients @ likelihood.event_exog + likelihood.event_offset
         return float(linear + self.integral.loglike.sum())
@@ -194,25 +238,23 @@ class MarginalPoint(Point):
         ``exposure_slopes`` has the derivative of every cell's exposure in each coefficient and
         baseline parameter.
         """
-        likelihood, integral, k = self.likelihood, self.integral, len(self.likelihood.exog)
+        likelihood, integral, k = self.likelihood, self.integral, len(self.likelihood.span_exog)
         gradient = np.concatenate([exposure_slopes @ integral.slope, integral.scores.sum(axis=1)])
         gradient[:k] += likelihood.event_exog
-        cross = exposure_slopes @ integral.cross.T
-        hessian = np.block(
-            [
-                [integral.spread(exposure_slopes) @ exposure_slopes.T, cross],
-                [cross.T, integral.hessians.sum(axis=2)],
-            ]
+        size, hessian = len(exposure_slopes), np.empty((len(gradient), len(gradient)))
+        hessian[:, :size] = (
+            np.vstack([integral.spread(exposure_slopes), integral.cross]) @ exposure_slopes.T
         )
-        pull = integral.slope[likelihood.spans.cell] * self.span_exposure
-        hessian[:k, :k] += (likelihood.span_exog * pull) @ likelihood.span_exog.T
+        hessian[:size, size:], hessian[size:, size:] = (
+            hessian[size:, :size].T,
+            integral.hessians.sum(axis=2),
+        )
+        hessian[:k, :k] += weighted_gram(likelihood.span_exog, self.span_slope * self.span_exposure)
         return gradient, -hessian
 
     def _coefficient_slopes(self) -> Array:
-        spans = self.likelihood.spans
-        return sum_by(
-            spans.cell, self.likelihood.span_exog * self.span_exposure, len(self.exposure)
-        )
+        cell, exog = self.likelihood.spans.cell, self.likelihood.span_exog
+        return weighted_sum_by(cell, exog, self.span_exposure, len(self.exposure))
 
     def _plain_row_scores(self) -> Array:
         """Give the rows' scores in the coefficients and frailty; the baseline's rows are zero."""
@@ -220,7 +262,7 @@ class MarginalPoint(Point):
         pull = self.integral.slope[likelihood.spans.cell] * self.span_exposure
         residual = likelihood.event_weights + sum_by(likelihood.spans.row, pull, rows)
         scores = np.zeros((len(self.params), rows))
-        scores[: len(likelihood.exog)] = likelihood.exog * residual
+        scores[: len(likelihood.span_exog)] = likelihood.exog * residual
         # A cluster's score in the frailty parameters is booked on one of its rows.
         bearer = np.zeros(likelihood.structure.clusters, dtype=np.intp)
         bearer[likelihood.cluster] = np.arange(rows)

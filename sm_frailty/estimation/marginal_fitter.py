@@ -111,9 +111,8 @@ class MarginalFitter(Fitter):
         # A baseline that ran off to infinity without the frailty is no place to start from.
         bases = [null.x for null in nulls if null.converged and not null.drifting().any()]
         bases += starts if len(bases) < len(nulls) or len(starts) > 1 else []
-        for tried, values in enumerate(self.structure.starts, int(given is not None)):
-            enough = tried >= self.structure.starts_needed
-            if enough and best and best.converged and not self._in_doubt(search, best):
+        for values in self.structure.starts:
+            if best and best.converged and not self._in_doubt(search, best):
                 break
             for base in bases:
                 climbed = maximize(
@@ -184,6 +183,7 @@ class MarginalFitter(Fitter):
             moves = position.active
             natural_cov = jacobian[:, moves] @ cov[np.ix_(moves, moves)] @ jacobian[:, moves].T
         params = np.array([part.value for part in natural], dtype=float)
+        first_entry, follow_up = self.data.span_by_stratum()
         edge, drifting = search.on_edge(x), position.drifting()
         flags = self.structure.reported_flags(internal[size:], edge[size:], drifting[size:])
         return Estimate(
@@ -201,8 +201,8 @@ class MarginalFitter(Fitter):
             internal=internal,
             internal_cov=cov,
             working=x,
-            first_entry=self.data.span_by_stratum()[0],
-            follow_up=self.data.span_by_stratum()[1],
+            first_entry=first_entry,
+            follow_up=follow_up,
             jump_times=likelihood.times if isinstance(likelihood, CoxLikelihood) else None,
             log_jumps=point.nuisance,
             cells=likelihood.cell_histories(point.exposure),

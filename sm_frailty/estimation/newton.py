@@ -14,7 +14,8 @@ from .._typing import Array, Smooth
 _GAIN_AT_CONVERGENCE = 1e-9
 _FIRST_REACH = 3.0
 _QUARTER = np.pi / 2
-_LOOSE, TIGHT = 1e-6, 1e-15
+# A rough quadratic may borrow from the previous one.
+ROUGH, _LOOSE, TIGHT = 1e-2, 1e-6, 1e-15
 
 
 @dataclass
@@ -22,7 +23,8 @@ class Quadratic:
     """A log-likelihood to second order, with the nuisance parameters profiled out.
 
     The best nuisance step is ``nuisance_step`` less ``sensitivity`` times the dense step.
-    ``concave`` is false if the nuisance block had to be damped.
+    ``concave`` is false if the nuisance block had to be damped, and ``precise`` if a loose
+    tolerance has left errors. ``explained`` is what profiling took off the information.
     """
 
     gradient: Array
@@ -31,6 +33,8 @@ class Quadratic:
     sensitivity: Array | None = None
     nuisance_gain: float = 0.0
     concave: bool = True
+    precise: bool = True
+    explained: Array | None = None
 
 
 class Point(ABC):
@@ -85,12 +89,13 @@ class Search:
 
     def gap(self, x: Array) -> Array:
         """Give the distance from each value to its nearest edge."""
-        return np.where(self.fold > 0, np.abs(x - _QUARTER * self._turns(x)), np.inf)
+        nearest = _QUARTER * self._turns(x) if self.periodic.any() else 0
+        return np.where(self.fold > 0, np.abs(x - nearest), np.inf)
 
     def snapped(self, x: Array, origin: Array) -> Array:
         """Put on its edge each value that has moved from the origin to within its fold."""
         close = self.gap(x) < np.minimum(self.fold, self.gap(origin))
-        return np.where(close, _QUARTER * (self._turns(x) % 2), x)
+        return np.where(close, _QUARTER * (self._turns(x) % 2), x) if close.any() else x
 
     def on_edge(self, x: Array) -> Array:
         """Say which free values are on an edge, or idle."""
@@ -228,12 +233,25 @@ def _climb(search: Search, x: Array, nuisance: Array, maxiter: int) -> Position:
             converged = bool(concave and gain < 1e-6)
             break
         x, point, reach = moved
-        tolerance = TIGHT if converged else _LOOSE
+        if converged and position.quadratic.precise and _is_minute(position, x, point):
+            position.x, position.point = x, point
+            break
+        # Newton's method is then within a step of the end, where the derivatives must be precise.
+        tolerance = TIGHT if gain < 1e-4 else _LOOSE
+        steady = concave and point.value - position.point.value > 0.7 * gain
+        if steady and gain > 1e-2 and np.array_equal(search.on_edge(x), search.on_edge(position.x)):
+            tolerance = ROUGH
         position = differentiate(search, x, point, tolerance, position.quadratic)
     if iterations >= 40 and position.point.value - trail[iterations // 2][1] < 0.1:
         position.creep = position.x - trail[iterations // 2][0]
     position.converged, position.iterations = converged and position.is_finite(), iterations
     return position
+
+
+def _is_minute(position: Position, x: Array, point: Point) -> bool:
+    """Say whether a move is too small to change the derivatives."""
+    moved = np.abs(point.nuisance - position.point.nuisance).max(initial=0)
+    return bool(np.abs(x - position.x).max(initial=0) < 1e-7 and moved < 1e-6)
 
 
 def _line_search(

@@ -60,7 +60,12 @@ class Layout:
         """Describe a search over leading parameters with these ``folds``, and then these."""
         first, parameters = len(folds), self.parameters
 
+        never = np.zeros(first + len(parameters), dtype=bool)
+        may_idle = self.redundant or any(p.needs is not None for p in parameters)
+
         def idle(x: Array) -> Array:
+            if not may_idle:
+                return never
             values = self.natural(x[first:])
             flags = [p.needs is not None and values[p.needs] == 0 for p in parameters]
             own = self.redundant(values) if self.redundant else flags

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data import SurvivalData
 from .._jet import Jet, variables
-from .._numerics import sum_by
+from .._numerics import sum_by, weighted_sum_by
 from .._typing import Array
 from ..baselines import Baseline
 from .coordinates import Coordinates
@@ -38,23 +38,38 @@ def parametric_coordinates(data: SurvivalData, baseline: Baseline) -> Coordinate
 
 
 class Ends:
-    """The distinct positive ends of some spans, so that a baseline is evaluated once at each."""
+    """The positive ends of some spans: the distinct ones, unless that would save little."""
 
     def __init__(self, start: Array, stop: Array) -> None:
+        self.plain = bool(
+            len(stop)
+            and start.max() <= 0 < stop.min()
+            and np.sum(stop[1:] > stop[:-1]) > 0.8 * len(stop)
+        )
+        if self.plain:
+            self.times = stop
+            return
         ends = np.maximum(np.r_[0, start, stop], 0)
         times, position = np.unique(ends, return_inverse=True)
         self.times = times[1:]
         self.start, self.stop = position[1:].reshape(2, -1)
+        self.from_zero = not self.start.any()
 
     def across(self, at_times: Array) -> Array:
         """Take the difference across each span, along the last axis; time zero has value zero."""
+        if self.plain:
+            return at_times
         padded = np.concatenate([np.zeros((*at_times.shape[:-1], 1)), at_times], axis=-1)
-        return padded[..., self.stop] - padded[..., self.start]
+        out = padded.take(self.stop, axis=-1)
+        return out if self.from_zero else out - padded.take(self.start, axis=-1)
 
     def at_times(self, by_span: Array) -> Array:
         """Apply the transpose of ``across``."""
+        if self.plain:
+            return by_span
         size = len(self.times) + 1
-        return (sum_by(self.stop, by_span, size) - sum_by(self.start, by_span, size))[1:]
+        out = sum_by(self.stop, by_span, size)
+        return (out if self.from_zero else out - sum_by(self.start, by_span, size))[1:]
 
 
 @dataclass(frozen=True)
@@ -84,19 +99,24 @@ class ParametricLikelihood(MarginalLikelihood):
     ) -> None:
         super().__init__(data, structure, coordinates, left_truncated)
         self.smoothing = smoothing
-        self._arrange(np.argsort(data.strata.codes[self.spans.row], kind="stable"))
-        self.strata = [self._stratum(code) for code in range(len(data.strata))]
         self.constant = -self.event_weights.sum() * np.log(coordinates.time_unit)
+
+    def _prepare_baseline(self) -> None:
+        self.strata = [self._stratum(code) for code in range(len(self.data.strata))]
 
     def _stratum(self, code: int) -> _Stratum:
         data, unit = self.data, self.coordinates.time_unit
         baseline, rows = self.coordinates.baselines[code], data.strata.codes == code
         spans = slice(*np.searchsorted(data.strata.codes[self.spans.row], [code, code + 1]))
-        event_rows = np.flatnonzero(rows & data.event)
-        event_times, position = np.unique(data.stop[event_rows] / unit, return_inverse=True)
+        event_rows = self.spans.row[spans][self.spans.ends_in_event[spans]]
+        times = data.stop[event_rows] / unit
+        new = np.diff(times, prepend=-1) > 0
+        event_times, position = times[new], np.cumsum(new) - 1
         followed = (_failure_times(data) - np.maximum(data.entry, 0))[rows] / unit
         rate = data.weights[rows & data.failed].sum() / (
-            data.weights[rows] * np.exp(self.offset[rows]) @ followed
+            data.weights[rows]
+            * np.exp(data.offset[rows] - self.coordinates.offset_centre)
+            @ followed
         )
         roughness = baseline._roughness()
         if roughness is not None:
@@ -122,14 +142,8 @@ class ParametricLikelihood(MarginalLikelihood):
     def starts(self) -> list[Array]:
         """Start from no effects and each stratum's crude rate."""
         by_stratum = [s.baseline._starts(s.log_rate) for s in self.strata]
-        no_effects = np.zeros(len(self.exog))
+        no_effects = np.zeros(len(self.span_exog))
         return [np.concatenate([no_effects, *parts]) for parts in zip(*by_stratum, strict=True)]
-
-    def with_structure(self, structure: Structure) -> ParametricLikelihood:
-        """Give the likelihood of the same data under other frailties."""
-        return ParametricLikelihood(
-            self.data, structure, self.coordinates, self.left_truncated, self.smoothing
-        )
 
     def _folds(self) -> Array:
         folded = np.array([bool(domain.edges) for domain in self.coordinates.domains])
@@ -143,8 +157,7 @@ class ParametricPoint(MarginalPoint):
 
     def __init__(self, likelihood: ParametricLikelihood, params: Array) -> None:
         self.likelihood, self.params, self.nuisance = likelihood, params, np.empty(0)
-        coefficients = params[: len(likelihood.exog)]
-        self.risk = np.exp(coefficients @ likelihood.span_exog + likelihood.span_offset)
+        self.risk = likelihood.risk(params)
         self.cumulative: list[Jet] = []
         self.log_hazard: list[Jet] = []
         self.value, across = float(likelihood.constant), []
@@ -185,11 +198,11 @@ class ParametricPoint(MarginalPoint):
         self, active: Array, tolerance: float = TIGHT, previous: Quadratic | None = None
     ) -> Quadratic:
         """Differentiate analytically."""
-        likelihood, k, cells = self.likelihood, len(self.likelihood.exog), len(self.exposure)
+        likelihood, k, cells = self.likelihood, len(self.likelihood.span_exog), len(self.exposure)
         parts = list(zip(likelihood.strata, self.cumulative, self.log_hazard, strict=True))
         span_slopes = [self._span_slopes(stratum, cumulative) for stratum, cumulative, _ in parts]
         cell_slopes = [
-            sum_by(likelihood.spans.cell[stratum.spans], slopes, cells)
+            weighted_sum_by(likelihood.spans.cell[stratum.spans], slopes, None, cells)
             for stratum, slopes in zip(likelihood.strata, span_slopes, strict=True)
         ]
         gradient, information = self._derivatives(
@@ -197,7 +210,7 @@ class ParametricPoint(MarginalPoint):
         )
         for (stratum, cumulative, log_hazard), slopes in zip(parts, span_slopes, strict=True):
             block, spans, size = stratum.block, stratum.spans, len(slopes)
-            pull = self.integral.slope[likelihood.spans.cell[spans]]
+            pull = self.span_slope[spans] if cells > 1 else self.span_slope
             gradient[block] += log_hazard.jacobian(size) @ stratum.event_weights
             information[:k, block] -= likelihood.span_exog[:, spans] @ (slopes * pull).T
             information[block, :k] = information[:k, block].T

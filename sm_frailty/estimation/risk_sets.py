@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._typing import Array
 from ..exceptions import LimitError
 
 MOST_JUMPS = 100_000_000
+_NONE, _NO_CELLS = np.empty(0), np.empty(0, dtype=np.int32)
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,7 @@ class JumpTimes:
     @classmethod
     def of(cls, data: SurvivalData, efron: bool) -> JumpTimes:
         """Find the event times of some data."""
-        rows = np.flatnonzero(data.event)
-        rows = rows[np.argsort(data.stop[rows])]
-        rows = rows[np.argsort(data.strata.codes[rows], kind="stable")]
+        rows = data.order[data.event[data.order]]
         stratum, time = data.strata.codes[rows], data.stop[rows]
         new = np.flatnonzero(np.r_[True, (np.diff(stratum) != 0) | (np.diff(time) != 0)])
         sizes = np.add.reduceat(data.copies[rows], new) if efron else np.ones(len(new))
@@ -90,31 +90,107 @@ class Coverage:
         """Cover the event times numbered from ``begin`` up to, but not including, ``end``."""
         self.jumps, tied = len(times), times.sizes > 1
         partly = ends_in_event & tied[end - 1]
-        self.each = np.arange(len(end), dtype=np.int32)
         self.first, self.last = times.edges[begin], times.edges[end - partly]
         tie = np.where(partly, (np.cumsum(tied) - 1)[end - 1], -1).astype(np.int32)
         self.ties = tie, times.edges[:-1][tied], times.sizes[tied]
         self._layout = (self.first, self.last, *self.ties)
-        self._scratch = np.empty((self.jumps + 1, 2)), np.empty(tied.sum())
+
+    @cached_property
+    def _scratch(self) -> tuple[Array, Array]:
+        return np.empty((self.jumps + 1, 2)), np.empty(len(self.ties[1]))
 
     def over_spans(
         self, jumps: Array, scale: Array, cell: Array | None = None, cells: int = 0
     ) -> Array:
         """Sum the jumps under each span, times its scale; by cell if cells are given."""
         out = np.zeros(len(scale) if cell is None else cells)
-        where = self.each if cell is None else cell
+        where = np.arange(len(scale), dtype=np.int32) if cell is None else cell
         _kernels.sum_over_spans(jumps, *self._layout, where, scale, *self._scratch, out)
         return out
 
     def over_risk_sets(
-        self, scale: Array, values: Array | None = None, cell: Array | None = None
+        self,
+        scale: Array,
+        values: Array | None = None,
+        cell: Array | None = None,
+        extra: tuple[Array, Array] | None = None,
     ) -> Array:
-        """Sum the scales of the spans over each jump, times their cells' values if given."""
+        """Sum the scales of the spans over each jump, times their cells' values if given.
+
+        With values, the product of the two ``extra`` arrays is added to each span's term.
+        """
+        if extra is not None and values is not None:
+            scale, values = scale * values[cell] + extra[0] * extra[1], None
         if values is None or cell is None:
             values, cell = np.ones(1), np.zeros(len(scale), dtype=np.int32)
         out, (scale, values) = np.empty(self.jumps), map(np.ascontiguousarray, (scale, values))
         _kernels.sum_over_risk_sets(values, *self._layout, cell, scale, *self._scratch, out)
         return out
+
+    def products_over_risk_sets(self, scale: Array, factor: Array) -> Array:
+        """Sum the products of two arrays over the spans that cover each jump."""
+        return self.over_risk_sets(scale * factor)
+
+
+class NestedCoverage(Coverage):
+    """The same for spans that begin with their stratum, which is several times faster.
+
+    They must be sorted by stratum and stop, with the events first among equal stops.
+    """
+
+    def __init__(self, times: JumpTimes, stratum: Array, stop: Array, ends_in_event: Array) -> None:
+        codes = np.arange(stratum[-1] + 2)
+        opening = np.searchsorted(times.stratum, codes)
+        super().__init__(times, opening[stratum], times.passed(stratum, stop), ends_in_event)
+        tie, firsts, sizes = self.ties
+        jump_edges, span_edges = times.edges[opening], np.searchsorted(stratum, codes)
+        place = np.where(tie >= 0, self.jumps + 1 + tie, self.last * (self.last > self.first))
+        base = np.where(np.isin(firsts, jump_edges), 0, firsts)
+        reach = np.cumsum(np.bincount(self.last, minlength=self.jumps + 1))[:-1]
+        reach[reach >= np.repeat(span_edges[1:], np.diff(jump_edges))] = len(stop)
+        failing = np.flatnonzero(tie >= 0)
+        ends = np.searchsorted(tie[failing], np.arange(len(sizes) + 1))
+        tie_spans = np.column_stack([failing[ends[:-1]], failing[ends[1:] - 1] + 1])
+        self._forward, self._backward = (
+            [np.ascontiguousarray(part, dtype=np.int32) for part in parts]
+            for parts in (
+                (jump_edges, firsts, sizes, base, place),
+                (span_edges, reach, firsts, sizes, tie_spans),
+            )
+        )
+        self._by_jump, self._by_span = (
+            np.empty(self.jumps + 1 + len(sizes)),
+            np.empty(len(stop) + 1),
+        )
+
+    def over_spans(
+        self, jumps: Array, scale: Array, cell: Array | None = None, cells: int = 0
+    ) -> Array:
+        """Sum the jumps under each span, times its scale; by cell if cells are given."""
+        out, where = (np.empty(len(scale)), _NO_CELLS) if cell is None else (np.zeros(cells), cell)
+        _kernels.sum_over_nested_spans(jumps, *self._forward, where, scale, self._by_jump, out)  # type: ignore[call-arg]
+        return out
+
+    def _sums(self, *terms: Array) -> Array:
+        out = np.empty(self.jumps)
+        _kernels.sum_over_nested_risk_sets(*terms, *self._backward, self._by_span, out)  # type: ignore[call-arg]
+        return out
+
+    def over_risk_sets(
+        self,
+        scale: Array,
+        values: Array | None = None,
+        cell: Array | None = None,
+        extra: tuple[Array, Array] | None = None,
+    ) -> Array:
+        """Sum the scales of the spans over each jump, times their cells' values if given."""
+        if values is None or cell is None:
+            return self._sums(_NONE, _NO_CELLS, _NONE, np.ascontiguousarray(scale), _NONE)
+        return self._sums(np.ascontiguousarray(values), cell, scale, *(extra or (_NONE, _NONE)))
+
+    def products_over_risk_sets(self, scale: Array, factor: Array) -> Array:
+        """Sum the products of two arrays over the spans that cover each jump."""
+        return self._sums(_NONE, _NO_CELLS, _NONE, scale, factor)
 
 
 def turnover_bins(times: JumpTimes, coverage: Coverage, count: int) -> Array:

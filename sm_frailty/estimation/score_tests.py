@@ -22,7 +22,7 @@ def time_trend_scores(expansion: Expansion, trend: Array) -> tuple[Array, Array]
     point, quadratic, active = expansion.point, expansion.quadratic, expansion.active
     assert isinstance(point, CoxPoint) and quadratic.sensitivity is not None
     likelihood, integral = point.likelihood, point.integral
-    exog, k = likelihood.span_exog, len(likelihood.exog)
+    exog, k = likelihood.span_exog, len(likelihood.span_exog)
     trend = trend - np.average(trend, weights=likelihood.jump_weights)
 
     def products(by_jump: Array) -> Array:

@@ -31,8 +31,6 @@ class Structure(ABC):
 
     parameters: list[Parameter]
     starts: Sequence[Sequence[float]]
-    # How many of the starts are tried even when the first ends at an interior maximum.
-    starts_needed = 1
     cell: Array
     cell_cluster: Array
 

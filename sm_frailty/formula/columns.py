@@ -68,6 +68,8 @@ def plain(column: Any) -> pd.Series:
 
     Its index is dropped. Blank text is missing. Booleans with gaps are objects.
     """
+    if getattr(column, "dtype", None) is np.dtype(float):
+        return pd.Series(np.asarray(column), copy=False)
     series = pd.Series(column).reset_index(drop=True)
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
@@ -155,7 +157,7 @@ def numbers(column: pd.Series, name: str, role: str) -> Array:
         raise DataError(f"The {role} {name} {cures[column.dtype.kind]}")
     if is_text(column):
         raise DataError(text_as_numbers(column, name, role))
-    return column.to_numpy(float, na_value=np.nan)
+    return column.to_numpy() if column.dtype == float else column.to_numpy(float, na_value=np.nan)
 
 
 def text_as_numbers(column: pd.Series, name: str, role: str) -> str:

@@ -192,7 +192,7 @@ class Expression:
         return (
             {}
             if self.handles_missing
-            else {name: c.isna().to_numpy() for name, c in self.reads.items()}
+            else {name: pd.isna(c.array) for name, c in self.reads.items()}
         )
 
     def evaluate(self, rows: Array | None = None, state: dict[str, Any] | None = None) -> Any:
@@ -202,7 +202,9 @@ class Expression:
             chosen = column if rows is None or len(rows) == len(column) else column.iloc[rows]
             if chosen.dtype == object:
                 chosen = columns.plain(chosen)
-            values[self._slots[name]] = chosen.reset_index(drop=True)
+            values[self._slots[name]] = (
+                chosen if chosen is column and self.is_column else chosen.reset_index(drop=True)
+            )
         if self._code in values:
             return values[self._code]
         try:

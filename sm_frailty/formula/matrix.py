@@ -80,15 +80,19 @@ class Block:
 
     def apply(self, frame: ModelFrame) -> Array:
         """Give the columns for the rows of a frame."""
-        out = np.ones((len(frame.rows), 1))
-        for coding in self.codings:
+        out = self.codings[0].apply(frame) if self.codings else np.ones((len(frame.rows), 1))
+        for coding in self.codings[1:]:
             out = (coding.apply(frame)[:, :, None] * out[:, None, :]).reshape(len(out), -1)
         return out
 
 
 def build(blocks: Sequence[Block], frame: ModelFrame) -> Array:
     """Put the blocks' columns side by side."""
-    return np.hstack([np.empty((len(frame.rows), 0)), *(block.apply(frame) for block in blocks)])
+    # Everything downstream works a column at a time.
+    out, first = np.empty((len(frame.rows), len(names_of(blocks))), order="F"), 0
+    for block in blocks:
+        out[:, first : (first := first + len(block.names))] = block.apply(frame)
+    return out
 
 
 def names_of(blocks: Sequence[Block]) -> list[str]:

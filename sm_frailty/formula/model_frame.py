@@ -73,7 +73,7 @@ def column_of(value: Value, text: str) -> pd.Series:
 def _is_missing(value: Value) -> Array:
     if isinstance(value, Basis):
         return np.isnan(value.values).sum(axis=1) > 0
-    return column_of(value, "").isna().to_numpy()
+    return pd.isna(column_of(value, "").array)
 
 
 def is_rowwise(expression: Expression, rows: Array, value: Value, state: dict[str, Any]) -> bool:

@@ -95,14 +95,14 @@ def prepare(
         )
 
     sample = SurvivalData(
-        stop=times.stop,
+        stop=times.stop.copy(),
         event=times.cause >= 0,
         exog=matrix.build(blocks, frame),
         offset=offsets.sum(axis=1),
         weights=_checked_weights(frame, weights, weight_type),
         strata=group(parsed.strata) if parsed.strata else Grouping.single(len(frame.rows)),
         index=scope.frame.index[frame.rows],
-        start=times.start,
+        start=None if times.start is None else times.start.copy(),
         upper=times.upper,
         groups=[group(term) for term in parsed.groupings],
         slopes=[matrix.build(blocks, frame) for blocks in slopes],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from formulaic import SimpleFormula
 from formulaic.errors import FormulaParsingError
@@ -166,17 +167,22 @@ def _expand(tokens: Sequence[Token], dot: Sequence[str] = ()) -> tuple[list[Term
     if algebra.count("*") > 11:
         raise FormulaError(f"The formula may expand to over {_MOST_TERMS:,} terms. Use : for *.")
     try:
-        terms = SimpleFormula(list(DefaultFormulaParser().get_terms(algebra).root))
+        factors = _multiplied_out(algebra)
     except (FormulaParsingError, AttributeError, TypeError):
         raise FormulaError(
             f"Cannot read the terms {source(tokens)!r}. Join them with + * : or -, put arithmetic "
             "inside I(...), and put names with spaces in backticks."
         ) from None
     texts = {placeholder: text for text, placeholder in atoms.items()}
-    factors = [[factor.expr for factor in term.factors] for term in terms]
     for number in {f for term in factors if term != ["1"] for f in term} - texts.keys():
         raise FormulaError(f"The number {number} is not a term. Put arithmetic inside I(...).")
     return [tuple(texts[f] for f in term) for term in factors if term != ["1"]], ["1"] in factors
+
+
+@lru_cache(maxsize=256)
+def _multiplied_out(algebra: str) -> list[list[str]]:
+    terms = SimpleFormula(list(DefaultFormulaParser().get_terms(algebra).root))
+    return [[factor.expr for factor in term.factors] for term in terms]
 
 
 def _with_placeholders(tokens: list[Token], atoms: dict[str, str], dot: Sequence[str]) -> str:

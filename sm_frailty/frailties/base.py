@@ -202,7 +202,8 @@ class Frailty(ABC):
 
     def _jet(self, d: Any, s: Any, values: Sequence[float] | Array) -> Jet:
         """Give log M with its derivatives in s (variable 0) and the parameters (1 and 2)."""
-        d, s = np.broadcast_arrays(d, s)
+        if getattr(d, "shape", None) != getattr(s, "shape", ()):
+            d, s = np.broadcast_arrays(d, s)
         out = np.zeros((10, d.size))
         flat = [np.array(part, dtype=float).ravel() for part in (d, s)]
         self._fill(flat[0], flat[1], out, *values)

@@ -8,7 +8,7 @@ from scipy import special
 
 from .. import _kernels
 from .._domains import VARIANCE, Domain
-from .._jet import exp_remainder, log_stirling_error
+from .._jet import apply, exp_remainder, log_stirling_error, value_of
 from .._typing import Array, Smooth
 from .base import Frailty
 
@@ -16,7 +16,9 @@ from .base import Frailty
 def log_gamma_density(w: Array, theta: Smooth) -> Smooth:
     """Give the log density of log U, in a form that does not cancel for a small variance."""
     scale = np.log(2 * np.pi * theta) / 2 + log_stirling_error(theta)
-    return -(w * w * exp_remainder(w, 2)) / theta - scale
+    at = value_of(w)
+    excess = apply(w, at * at * exp_remainder(at, 2), np.expm1(at), np.exp(at))
+    return -excess / theta - scale
 
 
 @dataclass(frozen=True)

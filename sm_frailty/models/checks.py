@@ -32,11 +32,17 @@ def check_data(data: SurvivalData, design: Design, names: Sequence[str]) -> None
                 f"{groups.name} has only one cluster, {show(groups.labels[0])}, in the rows in use."
                 " Drop its term."
             )
-    exog, codes, strata = data.exog, data.strata.codes, len(data.strata)
-    # Taking a row off first keeps a constant column exactly zero.
-    exog = (exog - exog[data.strata.some_rows()][codes]).T
-    exog /= np.maximum(np.abs(exog).max(axis=1, keepdims=True), 1e-300)
-    centred = exog - (sum_by(codes, exog, strata) / np.bincount(codes))[:, codes]
+    codes, strata = data.strata.codes, len(data.strata)
+    centred, some, sizes = (
+        np.empty(data.exog.shape[::-1]),
+        data.strata.some_rows(),
+        np.bincount(codes),
+    )
+    for out, column in zip(centred, data.exog.T, strict=True):
+        # Taking a row off first keeps a constant column exactly zero.
+        np.subtract(column, column[some][codes] if strata > 1 else column[0], out=out)
+        out /= max(out.max(), -out.min(), 1e-300)
+        out -= (sum_by(codes, out, strata) / sizes)[codes] if strata > 1 else out.mean()
     gram = centred @ centred.T
     where = f" within each stratum of {data.strata.name}" if strata > 1 else ""
     check_rank(gram, np.diag(gram), names, where)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -104,6 +105,10 @@ class Whitener:
         diagonals = np.r_[self.first.diagonal(), self.second.diagonal()]
         self.log_determinant = -2 * np.log(diagonals).sum()
 
+    @cached_property
+    def _first_transposed(self) -> Matrix:
+        return self.first.T
+
     def _halves(self, columns: Matrix) -> list[Matrix]:
         if not self.split:
             return [self.first @ columns]
@@ -118,10 +123,10 @@ class Whitener:
     def unwhiten(self, columns: Array) -> Array:
         """Multiply by the transpose of the inverse factor."""
         if not self.split:
-            return self.first.T @ columns
+            return self._first_transposed @ columns
         out = np.empty_like(columns)
         out[self.behind] = bottom = self.second.T @ columns[len(self.ahead) :]
-        out[self.ahead] = self.first.T @ (columns[: len(self.ahead)] - self.link @ bottom)
+        out[self.ahead] = self._first_transposed @ (columns[: len(self.ahead)] - self.link @ bottom)
         return out
 
     def solve(self, columns: Array) -> Array:

@@ -111,6 +111,8 @@ class CriterionPoint(Point):
     ) -> Quadratic:
         """Differentiate by central differences, which also show how the maximum moves."""
         size, moving = len(self.params), np.flatnonzero(active).tolist()
+        if self.state is not None and moving:
+            self.criterion.problem.guide = self.state.system
         steps = _STEP * (np.abs(self.params) + 0.1)
         gradient, hessian = np.zeros(size), np.zeros((size, size))
         following = np.zeros((size, len(self.nuisance)))
@@ -135,4 +137,6 @@ class CriterionPoint(Point):
             rest = [moved(s, i, j).value - self.value - s * slope - explained for s in signs]
             hessian[i, j] = hessian[j, i] = np.mean(rest) / (steps[i] * steps[j])
         own_step = np.full(len(self.nuisance), 0 * self.value)
-        return Quadratic(gradient, -hessian, own_step, -following)
+        return Quadratic(
+            gradient, -hessian, own_step, -following, precise=len(moving) < 2 or tolerance == TIGHT
+        )

@@ -16,13 +16,16 @@ from .blocks import Matrix, Whitener, compact
 from .effects import Effects
 from .time_bins import TimeBins, is_affordable, pooled_edges
 
-_SEARCH_BUDGET, _FINAL_BUDGET = 1e8, 1e10
+_SEARCH_BUDGET, _FINAL_BUDGET = 1e8, 2e9
 _PROBES = 32
 
 
 def precision(loading: Matrix, products: Matrix, prior: Array) -> Matrix:
     """Give the information in u with the baseline held: the prior's, and Lambda' Z'WZ Lambda."""
-    return compact(loading.T @ (products @ loading) + sparse.diags_array(prior))
+    scaled = loading.T @ (products @ loading)
+    return compact(
+        scaled + (sparse.diags_array(prior) if sparse.issparse(scaled) else np.diag(prior))
+    )
 
 
 class Penalized:
@@ -34,6 +37,8 @@ class Penalized:
         codes = [groups.codes[rows] for groups in data.groups]
         self.design = effects.design(codes, [part[rows] for part in data.slopes])
         self.transposed, self.leading = self.design.T.tocsr(), effects.leading(codes)
+        # This form reads the spans in order, which is faster for a product with a vector.
+        self.by_column = self.design.T
         self.events, self.k = ordinary.event_weights[rows], len(self.exog)
         self.gamma_events = (self.transposed @ self.events)[effects.gamma]
         # A feeble pull towards ``anchor`` keeps a coefficient with no finite maximum in one place.
@@ -42,7 +47,8 @@ class Penalized:
         exact = is_affordable(jumps, effects.size, _SEARCH_BUDGET)
         edges = np.arange(jumps + 1) if exact else pooled_edges(ordinary, effects.size)
         self.bins = TimeBins(ordinary, self.design, edges)
-        self._latest: System | None = None
+        # The information at some nearby state, which preconditions the solves.
+        self.guide: System | None = None
 
     @cached_property
     def exact_bins(self) -> TimeBins | None:
@@ -59,9 +65,9 @@ class Penalized:
             state = State(self, state.prior, np.r_[start[: self.k], np.zeros(self.effects.size)])
         enough, gain = 1e-10 * max(1, self.effects.size / 10), 0.0
         for _ in range(100):
-            if gain > 3 * self.effects.size or not (self._latest and self._latest.suits(state)):
-                self._latest = state.system
-            step = state.solve(state.gradient, free, self._latest, 1e-4 if gain > 1 else 1e-8)
+            if gain > self.effects.size / 3 or not (self.guide and self.guide.suits(state)):
+                self.guide = state.system
+            step = state.solve(state.gradient, free, self.guide, 1e-8, enough * 1e-8)
             gain, length = step @ state.gradient / 2, 1.0
             while not (
                 (moved := State(self, state.prior, state.at + length * step)).value
@@ -132,7 +138,9 @@ class State:
 
     def _gather(self, by_span: Array) -> Array:
         problem = self.problem
-        return np.r_[problem.exog @ by_span, self.prior.transposed @ (problem.transposed @ by_span)]
+        return np.concatenate(
+            [problem.exog @ by_span, self.prior.transposed @ (problem.by_column @ by_span)]
+        )
 
     @cached_property
     def gradient(self) -> Array:
@@ -144,10 +152,12 @@ class State:
     def _inform(self, change: Array) -> Array:
         """Multiply by the partial likelihood's information in the linear predictor."""
         coverage = self.problem.ordinary.coverage
-        means = coverage.over_risk_sets(self.risk * change) / self.at_risk
+        means = coverage.products_over_risk_sets(self.risk, change) / self.at_risk
         return self.expected * change - coverage.over_spans(self.jumps * means, self.risk)
 
-    def solve(self, target: Array, free: Array, system: System, tolerance: float) -> Array:
+    def solve(
+        self, target: Array, free: Array, system: System, tolerance: float, floor: float = 0
+    ) -> Array:
         """Divide by the exact information, with an approximate one to guide the iterations."""
         problem, k = self.problem, self.problem.k
         diagonal = np.r_[problem.pull, self.prior_curvature]
@@ -157,7 +167,7 @@ class State:
             return self._gather(self._inform(linear)) + diagonal * change
 
         return conjugate_gradients.solve(
-            multiply, lambda residual: system.solve(residual, free), target, tolerance
+            multiply, lambda residual: system.solve(residual, free), target, tolerance, floor=floor
         )[0]
 
     @cached_property
@@ -232,12 +242,15 @@ class System:
         """That of the information in u."""
         return self.sparse_part.log_determinant + 2 * np.log(np.diag(self._low_rank[1])).sum()
 
+    @cached_property
+    def _spread(self) -> Array:
+        """A square root of what estimating the baseline adds to the covariance of u."""
+        whitened, factor = self._low_rank
+        return self.sparse_part.unwhiten(linalg.solve_triangular(factor, whitened.T, lower=True).T)
+
     def solve_effects(self, target: Array) -> Array:
         """Divide by the information in u."""
-        whitened, factor = self._low_rank
-        plain = self.sparse_part.whiten(target)
-        back = linalg.cho_solve((factor, True), whitened.T @ plain, check_finite=False)
-        return self.sparse_part.unwhiten(plain + whitened @ back)
+        return self.sparse_part.solve(target) + self._spread @ (self._spread.T @ target)
 
     @cached_property
     def _coefficients(self) -> tuple[Array, Array]:
@@ -261,10 +274,8 @@ class System:
 
     def effect_variances(self) -> Array:
         """Give the diagonal of the inverse information, for the effects b."""
-        (whitened, factor), (schur, following) = self._low_rank, self._coefficients
-        spread = linalg.solve_triangular(factor, whitened.T, lower=True).T
-        by_baseline = self.prior.loading @ self.sparse_part.unwhiten(spread)
-        by_beta = self.prior.loading @ following
+        schur, following = self._coefficients
+        by_baseline, by_beta = self.prior.loading @ self._spread, self.prior.loading @ following
         return (
             self.sparse_part.variances(self.prior.loading)
             + np.sum(by_baseline**2, axis=1)
