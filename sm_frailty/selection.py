@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from . import baselines as baseline_forms
 from . import frailties as families
+from ._jobs import run_jobs
 from ._messages import choose, warn
 from .baselines import Baseline
 from .comparison import compare
@@ -149,7 +149,8 @@ def select_model(
     ) = _FRAILTIES,
     *,
     criterion: str = "aic",
-    n_jobs: int = 1,
+    n_jobs: int | None = None,
+    progress: bool = True,
     eval_env: Mapping[str, Any] | int | None = None,
     **options: Any,
 ) -> Selection:
@@ -167,8 +168,10 @@ def select_model(
         Names or ``Frailty`` objects; ``"none"`` is the ordinary model.
     criterion : {"aic", "bic"}
         What ``best`` minimises.
-    n_jobs : int
+    n_jobs : int, optional
         The number of processes, as in joblib.
+    progress : bool
+        Show a progress bar.
     eval_env, **options
         As for ``from_formula``: ``subset``, ``weights``, ``ties``, ``left_truncated`` and so on.
 
@@ -204,9 +207,8 @@ def select_model(
         raise FormulaError("The formula needs exactly one frailty(g) term, to name the clusters.")
 
     keys = [(b, f) for b in forms for f in dists]
-    cells = Parallel(n_jobs)(
-        delayed(_fit_cell)(_with_family(prepared, dists[f]), forms[b], options) for b, f in keys
-    )
+    jobs = [(_with_family(prepared, dists[f]), forms[b], options) for b, f in keys]
+    cells = run_jobs(_fit_cell, jobs, n_jobs, progress, "Models")
     fits = {
         key: cell for key, cell in zip(keys, cells, strict=True) if not isinstance(cell, Exception)
     }

@@ -96,7 +96,7 @@ class Additive(CellStructure):
         if self.outcomes > 2:
             return [*variances, values[0]]
         rho = as_jet(values[0] * np.sqrt(variances[0] * variances[1]))
-        rho.value = min(rho.value, 1.0)
+        rho.value = 1.0 if rho.value > 1 - 1e-12 else rho.value
         return [*variances, rho if rho.first else rho.value]
 
     def internal(self, reported: Sequence[Smooth]) -> list[Smooth]:
@@ -138,7 +138,9 @@ class Additive(CellStructure):
                 _, size, balance = parts
                 ratio = np.exp(balance * np.log(value))
                 nu = [(1 / ratio - value) / (size + 1e-9), (ratio - value) / (size + 1e-9)]
-                return [value / (size + 1e-9), *(1 / (1 + part) for part in nu)]
+                # On the bound a shape stays zero, and has no derivative to pass on.
+                shares = [1 / (1 + part) if value_of(part) > 1e-11 else 1.0 for part in nu]
+                return [value / (size + 1e-9), *shares]
 
             parameters = [Parameter("", UNIT, value), Parameter("", POSITIVE)]
             parameters.append(Parameter("", CORRELATION, 0.0 if value == 1 else None))

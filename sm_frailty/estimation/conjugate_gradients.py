@@ -26,7 +26,7 @@ def solve(
     guess: Array | None = None,
     floor: float = 0,
 ) -> tuple[Array, Array]:
-    """Solve until the squared residual is ``tolerance`` of the target's, or ``floor``; give both."""
+    """Give the solution and its residual, once that is ``tolerance`` of the target or ``floor``."""
     direction = precondition(target)
     size, start = target @ direction, None
     enough = max(tolerance * size, floor)

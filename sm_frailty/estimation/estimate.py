@@ -82,7 +82,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Settings:
-    """How to fit. ``quick`` skips what only a summary needs, for a resample."""
+    """How to fit. ``quick`` skips the tests of the variances."""
 
     start: Array | None = None
     maxiter: int = 200

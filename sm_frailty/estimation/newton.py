@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._jet import as_jet, value_of, variables
+from .._jobs import count_step
 from .._typing import Array, Smooth
 
 _GAIN_AT_CONVERGENCE = 1e-9
@@ -222,6 +223,7 @@ def _climb(search: Search, x: Array, nuisance: Array, maxiter: int) -> Position:
     reach, iterations, converged, trail = _FIRST_REACH, 0, False, []
     while iterations < maxiter and not converged and position.is_finite():
         iterations += 1
+        count_step()
         trail.append((position.x, position.point.value))
         step, concave = position.step()
         gain = (position.gradient @ step[position.moving] + position.quadratic.nuisance_gain) / 2
@@ -251,7 +253,7 @@ def _climb(search: Search, x: Array, nuisance: Array, maxiter: int) -> Position:
 def _is_minute(position: Position, x: Array, point: Point) -> bool:
     """Say whether a move is too small to change the derivatives."""
     moved = np.abs(point.nuisance - position.point.nuisance).max(initial=0)
-    return bool(np.abs(x - position.x).max(initial=0) < 1e-7 and moved < 1e-6)
+    return bool(np.abs(x - position.x).max(initial=0) < 3e-9 and moved < 1e-6)
 
 
 def _line_search(

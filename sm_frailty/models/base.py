@@ -14,6 +14,7 @@ from statsmodels.base.model import LikelihoodModel
 
 from .. import frailties
 from .._data import SurvivalData
+from .._jobs import showing_steps
 from .._messages import choose, listing, warn
 from .._specification import Component, Counts, Specification
 from .._typing import Array
@@ -403,6 +404,8 @@ class SurvivalModel(LikelihoodModel):
         maxiter: int = 200,
         *,
         cov_type: str | None = None,
+        lr_tests: bool = True,
+        progress: bool = True,
         disp: bool = False,
     ) -> FrailtyResultsWrapper:
         """Fit the model.
@@ -419,6 +422,10 @@ class SurvivalModel(LikelihoodModel):
         cov_type : {"nonrobust", "robust"}, optional
             The inverse observed information, or the sandwich. The default is the sandwich with a
             ``cluster()`` term, sampling weights, or case weights that are not whole numbers.
+        lr_tests : bool
+            Test each variance. With several variances that takes a further fit for each.
+        progress : bool
+            Count the steps on the screen, once the fit has taken ten seconds.
         disp : bool
             Print a line when the fit ends.
 
@@ -435,8 +442,10 @@ class SurvivalModel(LikelihoodModel):
             maxiter=int(maxiter),
             robust=self._is_robust(cov_type),
             method=choose("method", method, self._methods),
+            quick=not lr_tests,
         )
-        estimate = self._fitter.fit(settings)
+        with showing_steps(progress):
+            estimate = self._fitter.fit(settings)
         problems = self._problems(estimate)
         for message, category in problems:
             warn(message, category)

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from tqdm.auto import tqdm
 
 from .._data import Grouping, SurvivalData
+from .._jobs import run_jobs
 from .._messages import check_alpha, warn
 from .._numerics import ragged_range, sum_by
 from .._typing import Array
@@ -109,7 +108,7 @@ class BootstrappingResults(CoreResults):
         self,
         n_resamples: int = 500,
         seed: int | np.random.Generator | None = None,
-        n_jobs: int = 1,
+        n_jobs: int | None = None,
         progress: bool = True,
     ) -> Bootstrap:
         """Refit the model to clusters drawn with replacement.
@@ -123,7 +122,7 @@ class BootstrappingResults(CoreResults):
             The number of refits.
         seed : int or numpy.random.Generator, optional
             The same seed gives the same result, with any number of workers.
-        n_jobs : int
+        n_jobs : int, optional
             The number of processes, as in joblib.
         progress : bool
             Show a progress bar.
@@ -146,15 +145,11 @@ class BootstrappingResults(CoreResults):
             )
         seeds = np.random.default_rng(seed).spawn(n_resamples)
         unit = None if units is None else units.codes
-        jobs = (
-            delayed(_refit)(self.model, self._estimate, unit, seeds[i : i + _BATCH])
+        jobs = [
+            (self.model, self._estimate, unit, seeds[i : i + _BATCH])
             for i in range(0, n_resamples, _BATCH)
-        )
-        parts = []
-        with tqdm(total=n_resamples, disable=not progress, desc="Bootstrap") as bar:
-            for part in Parallel(n_jobs, return_as="generator")(jobs):
-                parts.append(part)
-                bar.update(len(part))
+        ]
+        parts = run_jobs(_refit, jobs, n_jobs, progress, f"Bootstrap, {_BATCH} at a time")
         out = Bootstrap(pd.DataFrame(np.vstack(parts), columns=self._spec.names))
         if out.n_failed:
             warn(

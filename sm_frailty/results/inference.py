@@ -95,8 +95,8 @@ class InferenceResults(CoreResults):
         tests = self._boundary_tests()
         if not tests:
             raise UnsupportedError(
-                "There is no likelihood-ratio test: it needs an estimated variance, and no sampling"
-                " weights."
+                "There is no likelihood-ratio test: it needs an estimated variance, no sampling "
+                "weights, and a fit without lr_tests=False."
             )
         if param not in tests and (param is not None or len(tests) > 1):
             raise ValueError(f"Choose the variance with param=: {', '.join(map(repr, tests))}.")

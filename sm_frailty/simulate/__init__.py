@@ -7,6 +7,7 @@ from .distributions import MeanOneLogNormal, TwoPoint
 from .histories import multi_state
 from .multi_state_scenarios import multi_state_scenario
 from .shared import shared_frailty
+from .studies import Study, estimates_of, run_study
 from .trial import multicenter_trial
 from .tuning import Tuning, tune_multi_state
 
@@ -14,15 +15,18 @@ __all__ = [
     "CorrelatedGamma",
     "CorrelatedLogNormal",
     "MeanOneLogNormal",
+    "Study",
     "Tuning",
     "TwoPoint",
     "competing_risks",
     "competing_risks_scenario",
+    "estimates_of",
     "multi_state",
     "multi_state_scenario",
     "multicenter_trial",
     "profiling_scenario",
     "registry_scenario",
+    "run_study",
     "shared_frailty",
     "tune_multi_state",
 ]

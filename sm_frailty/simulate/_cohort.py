@@ -18,8 +18,8 @@ from .._messages import choose, show
 from .._typing import Array
 from ..multistate._long import COLUMNS, Stays
 from ..multistate.graph import StateGraph
+from ._design import draw, draw_covariates
 from ._outcomes import Hazard, Outcomes
-from .study import draw, draw_covariates
 
 
 class Arrivals(NamedTuple):

@@ -14,8 +14,8 @@ from .. import baselines
 from .._messages import show
 from .._typing import Array
 from ..baselines.base import Baseline, Params
+from ._design import draw
 from .correlated import CorrelatedGamma, CorrelatedLogNormal
-from .study import draw
 
 
 @dataclass(frozen=True)

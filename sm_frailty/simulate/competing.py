@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._messages import listing, show
 from ..baselines.base import Baseline, Params
+from ._design import draw_censoring, draw_clusters, draw_covariates, observe
 from ._outcomes import Outcomes
-from .study import draw_censoring, draw_clusters, draw_covariates, observe
 
 
 def competing_risks(

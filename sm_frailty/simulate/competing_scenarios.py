@@ -10,8 +10,8 @@ from scipy import stats
 
 from .._messages import choose, show
 from .._typing import Array
+from ._design import draw
 from .correlated import CorrelatedGamma, CorrelatedLogNormal
-from .study import draw
 
 
 def _lognormal_with_moments(theta: tuple[float, float], correlation: float) -> CorrelatedLogNormal:

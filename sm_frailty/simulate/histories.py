@@ -13,7 +13,7 @@ from ..baselines.base import Baseline, Params
 from ..multistate._long import Stays, long_table
 from ..multistate.graph import StateGraph
 from ._cohort import Cohort, split_censoring, wait
-from .study import draw_censoring, draw_clusters
+from ._design import draw_censoring, draw_clusters
 
 # A few times the share by which two times must differ for a fit to tell them apart.
 _SHORTEST = 1e-7

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import baselines
 from ..baselines.base import Baseline, Params
-from .study import draw, draw_censoring, draw_clusters, draw_covariates, observe
+from ._design import draw, draw_censoring, draw_clusters, draw_covariates, observe
 
 
 def shared_frailty(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import choose, show
-from .study import draw_clusters, observe
+from ._design import draw_clusters, observe
 
 _SIZES = (
     *(21, 23, 23, 25, 26, 30, 30, 32, 34, 34, 34, 35, 35, 35, 37, 39, 41, 42, 42),

@@ -18,9 +18,9 @@ from ..exceptions import ConvergenceWarning
 from ..multistate._long import Stays
 from ..multistate.graph import StateGraph
 from ._cohort import Arrivals, Block, Cohort, split_censoring, wait
+from ._design import draw_censoring
 from ._outcomes import Hazard
 from ._search import search, summarise
-from .study import draw_censoring
 
 # The largest log ratio to a target that counts as reaching it.
 _TOLERANCE = 0.02

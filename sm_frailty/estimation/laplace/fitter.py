@@ -149,9 +149,8 @@ class LaplaceFitter(Fitter):
             "products": sparse.csr_array(state.products),
             "leading": self.problem.leading,
             "singular": np.array(not position.moving.all()),
+            "effect_variances": state.system.effect_variances(),
         }
-        if not settings.quick:
-            cells["effect_variances"] = state.system.effect_variances()
         estimate = Estimate(
             params=internal / scale,
             cov=cov / np.outer(scale, scale),

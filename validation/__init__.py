@@ -1,0 +1,1 @@
+"""The published simulation studies, run again. Start them with scripts/validate."""
