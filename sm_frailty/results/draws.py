@@ -116,7 +116,14 @@ def _draw_additive(
 
 
 def _gamma_quantile(shape: Array, q: Array) -> Array:
-    return np.where(shape > 0, special.gammaincinv(np.maximum(shape, 1e-300), q), 0)
+    """Give the quantiles; for many shapes, from a table at the fine normal scores."""
+    shapes, which = np.unique(np.maximum(shape, 1e-300), return_inverse=True)
+    if len(shapes) == 1 or len(shapes) * len(_FINE) > len(q):
+        return special.gammaincinv(shapes[which], q)
+    table = np.log(np.maximum(special.gammaincinv(shapes[:, None], special.ndtr(_FINE)), 1e-100))
+    place = (special.ndtri(q) - _FINE[0]) / (_FINE[1] - _FINE[0])
+    below = place.astype(np.intp)
+    return np.exp(table[which, below] + (place - below) * np.diff(table)[which, below])
 
 
 def _own_events(d: int, log_x: Array, q: float, node: Array, uniforms: Array) -> Array:
