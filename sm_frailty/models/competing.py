@@ -15,7 +15,7 @@ from ..formula.prepare import Prepared
 from ..formula.response import competing_coding
 from ..results.competing import CompetingRisksResults
 from .several_outcomes import OutcomesModel
-from .stacking import stack
+from .stacking import check_size, stack
 
 
 class CompetingRisksFrailty(OutcomesModel):
@@ -55,6 +55,7 @@ class CompetingRisksFrailty(OutcomesModel):
     ) -> tuple[SurvivalData, Outcomes, list[str], list[str]]:
         given, causes = prepared.data, prepared.design.status.causes
         each = np.arange(len(causes))
+        check_size(prepared, len(given) * len(causes), "cause", causes, each)
         row, outcome = np.divmod(np.arange(len(given) * len(causes)), len(causes))
         data = replace(
             given.take(row),

@@ -89,6 +89,17 @@ def _columns(
     return [*(column for part in own for column in part), *common, *factors]  # type: ignore[list-item]
 
 
+def check_size(prepared: Prepared, rows: int, name: str, labels: list[Any], owners: Array) -> None:
+    """Refuse a design that would be too large with so many rows."""
+    columns = len(_columns(prepared, labels, name, owners))
+    if columns > MOST_COLUMNS or columns * rows > MOST_ENTRIES:
+        raise LimitError(
+            f"With coefficients for each {name} the design would have {columns:,} columns and "
+            f"{rows:,} rows. The limits are {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} "
+            "entries. Use common() or only()."
+        )
+
+
 def _strata(given: Grouping, baseline: Array, labels: list[Any], name: str) -> Grouping:
     used, codes = np.unique(baseline * len(given) + given.codes, return_inverse=True)
     index = pd.Index(labels, name=name)[used // len(given)]
@@ -122,12 +133,7 @@ def stack(
             "its hazard cannot be estimated. Leave its rows out with subset=."
         )
     columns = _columns(prepared, labels, name, owners)
-    if len(columns) > MOST_COLUMNS or len(columns) * len(data) > MOST_ENTRIES:
-        raise LimitError(
-            f"With coefficients for each {name} the design would have {len(columns):,} columns and "
-            f"{len(data):,} rows. The limits are {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} "
-            "entries. Use common() or only()."
-        )
+    check_size(prepared, len(data), name, labels, owners)
     strata = _strata(data.strata, owners[outcome], labels, name)
     table = np.full((len(data.strata), count), -1)
     table[data.strata.codes, owners[outcome]] = strata.codes

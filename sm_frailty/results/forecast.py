@@ -95,7 +95,9 @@ class Forecast:
         level = baseline.value[index]
         value = np.where(time < self.survived[row], np.nan, relative.value + np.log(level))
         term = Term(np.where(level > 0, 1 / level, 0), baseline, index)
-        return LogEstimate(value, [*relative.terms, term], relative.own_variance)
+        # A hazard estimated on its edge at zero has no error by the delta method.
+        own = relative.own_variance + np.where(level > 0, 0, np.nan)
+        return LogEstimate(value, [*relative.terms, term], own)
 
     def _linearize(
         self,

@@ -248,7 +248,7 @@ class PredictingResults(ForecastingResults):
                 else forecast.log_hazard(row, at, True, bandwidth)
             )
             parts = limits(
-                "hazard",
+                "cumulative_hazard" if cumulative else "hazard",
                 found.value,
                 found.standard_error(self._uncertainty),
                 stats.norm.isf(alpha / 2),

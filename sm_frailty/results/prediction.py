@@ -76,11 +76,11 @@ class Prediction:
 def limits(which: str, log_value: Array, se: Array, z: float, scale: str) -> list[Array]:
     """Give the estimate, its standard error and its limits, from a logarithm and its error."""
     value = np.exp(log_value)
-    spread = np.where(value > 0, se * value, 0 * value)
+    spread = np.where((value > 0) | (which == "hazard"), se * value, 0 * value)
     if scale == "log":
         ends = [np.maximum(value - z * spread, 0), value + z * spread]
     else:
-        ends = [np.where(value > 0, np.exp(log_value + sign * z * se), value) for sign in (-1, 1)]
+        ends = [np.where(value > 0, np.exp(log_value + sign * z * se), spread if sign > 0 else value) for sign in (-1, 1)]
     if which != "survival":
         return [value, spread, *ends]
     survival = np.exp(-value)

@@ -123,8 +123,8 @@ class SummaryResults(InferenceResults):
         )
         facts = {
             "Baseline": baseline.label if baseline else f"Cox, {options['ties'].capitalize()} ties",
-            "Frailty": " and ".join(labels) or "none",
-            "Method": _METHODS[self.method],
+            "Frailty": "Gaussian effects" if self._spec.design.slopes else " and ".join(labels) or "none",
+            "Method": _METHODS[self.method] + ", Laplace" * ("effects" in self._estimate.cells),
             "Covariance type": self.cov_type,
         }
         facts |= {"Left truncated": "yes"} if options.get("left_truncated") else {}
@@ -225,4 +225,8 @@ class SummaryResults(InferenceResults):
                 f"Smoothing weight {self.smoothing:.3g}; Df model and the AIC use effective"
                 " parameters."
             )
-        return notes + spec.notes
+        if estimate.cells.get("singular") and not edge:
+            notes.append("The covariance matrix of the random effects is singular.")
+        limits = "Limits are Wald's" + ", and those beside HR are the hazard ratio's" * bool(spec.fe_names)
+        better = ' For a variance, conf_int(method="profile") is better.' * bool(spec.frailty_names and not edge)
+        return [*notes, *spec.notes, f"{limits}.{better}"]

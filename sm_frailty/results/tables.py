@@ -127,6 +127,12 @@ class Table(SimpleTable):
         )
 
 
+def _wrapped(note: str, width: int) -> str:
+    """Wrap a note, keeping the distribution of a test on one line."""
+    held = re.sub(r"\([\d.]+ chi2.*\)", lambda found: found[0].replace(" ", "\0"), note)
+    return textwrap.fill(held, width, subsequent_indent="  ").replace("\0", " ")
+
+
 class _Exports:
     def _parts(self) -> tuple[list[Table], list[str]]:
         raise NotImplementedError
@@ -170,7 +176,7 @@ class Summary(_Exports, summary.Summary):
         self.tables, self.notes = tables, notes
         width = max(78, *(len(table.as_text().splitlines()[-1]) for table in tables))
         self.extra_txt = (
-            "\n".join(textwrap.fill(note, width, subsequent_indent="  ") for note in notes) or None
+            "\n".join(_wrapped(note, width) for note in notes) or None
         )
 
     def _parts(self) -> tuple[list[Table], list[str]]:
