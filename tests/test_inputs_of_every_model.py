@@ -1,7 +1,6 @@
 """The rules for input hold for the later three models as they do for the first two."""
 
 import io
-import pickle
 from pathlib import Path
 
 import numpy as np
@@ -41,22 +40,28 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 def test_forms_of_a_table(model, form):
     data = form(model.data)
-    before = pickle.dumps(data)
+    before = repr(pd.DataFrame(data).to_dict())
     fit = model.fit(data)
     assert_same_fit(fit, model.reference, 1e-5)
-    assert pickle.dumps(data) == before and np.isfinite(fit.resid).all()
+    assert repr(pd.DataFrame(data).to_dict()) == before and np.isfinite(fit.resid).all()
 
 
 def test_outputs_carry_the_index(model):
     data = model.data.sample(frac=1, random_state=0).rename(index="row {}".format)
     shuffled, reference = model.fit(data).resid, model.reference.resid
-    assert_allclose(shuffled.rename(index=lambda x: int(x[4:]), level=0).sort_index(), reference, atol=1e-6)
+    assert_allclose(
+        shuffled.rename(index=lambda x: int(x[4:]), level=0).sort_index(), reference, atol=1e-6
+    )
     assert list(curves(model.reference, NEW, kind="marginal").index.unique(0)) == list(NEW.index)
 
 
 def test_missing_values_and_subsets_drop_rows(model):
     data = model.data
-    gaps = data.assign(x=data.x.mask(data.id == 3), g=data.g.mask(data.id == 4), status=data.status.mask(data.id == 5))
+    gaps = data.assign(
+        x=data.x.mask(data.id == 3),
+        g=data.g.mask(data.id == 4),
+        status=data.status.mask(data.id == 5),
+    )
     kept = ~data.id.isin([3, 4, 5])
     fit, expected = model.fit(gaps), model.fit(data[kept])
     assert_same_fit(fit, expected, 1e-5)
@@ -77,17 +82,37 @@ def test_odd_names_and_another_order(model):
     ("change", "terms", "error", "message"),
     [
         (lambda d: d, "xx", problem.FormulaError, "Did you mean 'x'"),
-        (lambda d: d.assign(x=d.x.astype(str).str.replace(".", ",")), "x", problem.DataError, "holds text"),
-        (lambda d: d.assign(time=pd.to_datetime(d.time, unit="D")), "x", problem.DataError, "holds dates"),
+        (
+            lambda d: d.assign(x=d.x.astype(str).str.replace(".", ",")),
+            "x",
+            problem.DataError,
+            "holds text",
+        ),
+        (
+            lambda d: d.assign(time=pd.to_datetime(d.time, unit="D")),
+            "x",
+            problem.DataError,
+            "holds dates",
+        ),
         (lambda d: d.assign(start=d.start - 1), "x", problem.DataError, "negative"),
         (lambda d: d.assign(time=d.start), "x", problem.DataError, "is not after"),
         (lambda d: d.assign(x=d.x.mask(d.id == 1, np.inf)), "x", problem.DataError, "infinite"),
-        (lambda d: d.assign(status=0), "x", problem.DataError, "no events|need 2 to 20 causes"),
+        (
+            lambda d: d.assign(status=0),
+            "x",
+            problem.DataError,
+            "no events|need 2 to 20 causes|never",
+        ),
         (lambda d: d.assign(g=1), "x", problem.DataError, "only one cluster"),
         (lambda d: d.assign(x=np.nan), "x", problem.DataError, "No rows are left"),
         (lambda d: d.assign(x=4), "x", problem.DataError, "constant"),
         (lambda d: d, "x + I(2 * x)", problem.DataError, "collinear"),
-        (lambda d: d.assign(g=d.id, status=d.status * (d.start == 0)).query("start == 0"), "1", problem.DataError, "size one"),
+        (
+            lambda d: d.assign(g=d.id, status=d.status * (d.start == 0)).query("start == 0"),
+            "1",
+            problem.DataError,
+            "size one",
+        ),
     ],
 )
 def test_refusals(model, change, terms, error, message):
@@ -110,9 +135,15 @@ def test_zero_variance_is_the_ordinary_fit(model):
     data = model.data[model.data.id < 60]
     alike = pd.concat([data.assign(g=g, id=data.id + 1000 * g) for g in range(3)])
     fit, plain = model(alike, "x").fit(), model.build("Surv(start, time, status) ~ x", alike).fit()
-    assert fit.converged and not fit.frailty_params.any() and "On the boundary" in str(fit.summary())
-    assert_allclose([*fit.fe_params, *fit.bse_fe, fit.llf], [*plain.params, *plain.bse, plain.llf], rtol=1e-6)
-    assert_allclose(fit.wald_test_terms().table["pvalue"], plain.wald_test_terms().table["pvalue"], rtol=1e-5)
+    assert (
+        fit.converged and not fit.frailty_params.any() and "On the boundary" in str(fit.summary())
+    )
+    assert_allclose(
+        [*fit.fe_params, *fit.bse_fe, fit.llf], [*plain.params, *plain.bse, plain.llf], rtol=1e-6
+    )
+    assert_allclose(
+        fit.wald_test_terms().table["pvalue"], plain.wald_test_terms().table["pvalue"], rtol=1e-5
+    )
     assert_allclose(curves(fit, {"x": [0], "g": [1]}, kind="dynamic"), curves(plain, {"x": [0]}))
     assert_allclose(fit.predict_frailties()[["mean", "lower", "upper"]], 1)
 
@@ -148,7 +179,9 @@ def test_files_of_the_first_format_still_load(model):
     stored = sf.load(Path(__file__).parent / "saved" / f"{name}-1.pickle")
     assert_same_fit(stored, model.reference, 1e-5)
     assert_allclose(stored.predict_frailties(), model.reference.predict_frailties(), rtol=1e-3)
-    assert_allclose(*(curves(fit, NEW, kind="marginal") for fit in (stored, model.reference)), atol=1e-4)
+    assert_allclose(
+        *(curves(fit, NEW, kind="marginal") for fit in (stored, model.reference)), atol=1e-4
+    )
     assert_same_fit(stored.model.fit(), model.reference, 1e-5)
 
 

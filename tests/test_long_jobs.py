@@ -79,7 +79,7 @@ resource.setrlimit(resource.RLIMIT_AS, (used + 700 * 2**20,) * 2)
 for model, formula, options in [
     (sf.cox_frailty, "Surv(t) ~ C(a)", {}),
     (sf.cox_frailty, "Surv(t) ~ frailty(two, dist='pvf')", {}),
-    (sf.cox_frailty, "Surv(round(t, 1)) ~ x", {"ties": "discrete"}),
+    (sf.cox_frailty, "Surv(1 + (t > 0.5)) ~ x + I(x^2) + I(x^3)", {"ties": "discrete"}),
     (sf.cox_frailty, "Surv(t) ~ x", {"weights": np.full(n, 10**4), "weight_type": "frequency"}),
     (sf.parametric_frailty, "Surv(t) ~ strata(a)", {}),
     (sf.mixed_cox, "Surv(t) ~ (1 | a) + (1 | b)", {}),

@@ -21,7 +21,12 @@ def test_the_summary_by_hand():
         study = run_study(lambda rng: next(values), analysis, {"mean": 2}, 4)
     row, sd = study.summary_frame().loc["fit", "mean"], np.sqrt(7)
     expected = {"mean": 3, "bias": 1, "bias_mcse": sd / np.sqrt(3), "empirical_se": sd}
-    expected |= {"model_se": 1.5, "rmse": np.sqrt(17 / 3), "coverage": 2 / 3, "coverage_mcse": 1 / 3}
+    expected |= {
+        "model_se": 1.5,
+        "rmse": np.sqrt(17 / 3),
+        "coverage": 2 / 3,
+        "coverage_mcse": 1 / 3,
+    }
     expected |= {"rejection": 1 / 3, "used": 3, "failed": 1}
     assert_allclose(row[list(expected)], list(expected.values()))
     assert study.failures["replication"].tolist() == [2]
@@ -38,7 +43,9 @@ def test_fits_and_tests_are_tabulated():
     rows = run_study(generate, analyses, {"x": 0.5, "theta": 0}, 4, seed=3).replications
     direct = [fit(generate(rng)) for rng in np.random.default_rng(3).spawn(4)]
     assert_allclose(rows.query("quantity == 'x'")["se"], [one.bse["x"] for one in direct])
-    assert_allclose(rows.query("analysis == 'test'")["pvalue"], [one.test_frailty().pvalue for one in direct])
+    assert_allclose(
+        rows.query("analysis == 'test'")["pvalue"], [one.test_frailty().pvalue for one in direct]
+    )
     variances = rows.query("quantity == 'theta'")
     assert (variances["estimate"] == 0).any() and (variances["upper"] > 0).all()
 

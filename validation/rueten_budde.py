@@ -50,7 +50,10 @@ def _with_frailties(data: pd.DataFrame) -> pd.DataFrame:
 def cells() -> Iterator[Cell]:
     """Give the settings."""
     for name, truth in _TRUTH.items():
-        analyses: dict[str, Any] = {"correlated": _with_frailties, "independent": partial(_fit, "independent")}
+        analyses: dict[str, Any] = {
+            "correlated": _with_frailties,
+            "independent": partial(_fit, "independent"),
+        }
         yield Cell(
             f"rueten-budde/{name}",
             partial(_draw, name),

@@ -66,7 +66,7 @@ class MarginalLikelihood(ABC):
     ) -> None:
         self.data, self.coordinates = data, coordinates
         self.event_weights = data.weights * data.event
-        self.event_offset = self.event_weights @ (data.offset - coordinates.offset_centre)
+        self.event_offset = self.event_weights @ coordinates.offset(data.rows)
         self.left_truncated = left_truncated and structure.is_random
         self._take(structure)
         self._arrange()

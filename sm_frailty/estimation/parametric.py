@@ -115,7 +115,7 @@ class ParametricLikelihood(MarginalLikelihood):
         followed = (_failure_times(data) - np.maximum(data.entry, 0))[rows] / unit
         rate = data.weights[rows & data.failed].sum() / (
             data.weights[rows]
-            * np.exp(data.offset[rows] - self.coordinates.offset_centre)
+            * np.exp(data.offset[rows] - self.coordinates.offset_centre[code])
             @ followed
         )
         roughness = baseline._roughness()

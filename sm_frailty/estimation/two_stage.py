@@ -42,6 +42,13 @@ class TwoStageFitter(Fitter):
         starts = (None, None) if settings.start is None else np.split(settings.start, [self.k])
         first = self.within.fit(replace(settings, start=starts[0]))
         second = self._second(first.params).fit(replace(settings, start=starts[1]))
+        ratio = self.coordinates.scale / first.coordinates.scale
+        first = replace(
+            first,
+            internal=first.internal * ratio,
+            working=first.working * ratio,
+            internal_cov=first.internal_cov * np.outer(ratio, ratio),
+        )
         joined = {
             name: np.r_[getattr(first, name), getattr(second, name)]
             for name in ("params", "on_edge", "drifting", "internal", "working")

@@ -80,7 +80,10 @@ def limits(which: str, log_value: Array, se: Array, z: float, scale: str) -> lis
     if scale == "log":
         ends = [np.maximum(value - z * spread, 0), value + z * spread]
     else:
-        ends = [np.where(value > 0, np.exp(log_value + sign * z * se), spread if sign > 0 else value) for sign in (-1, 1)]
+        ends = [
+            np.where(value > 0, np.exp(log_value + sign * z * se), spread if sign > 0 else value)
+            for sign in (-1, 1)
+        ]
     if which != "survival":
         return [value, spread, *ends]
     survival = np.exp(-value)

@@ -396,7 +396,10 @@ def probability_limits(
     z = np.nan if alpha is None else stats.norm.isf(alpha / 2)
     with np.errstate(all="ignore"):
         if unbounded:
-            return [values, *limits("cumulative_hazard", np.log(values), se / values, z, "log-log")[1:]]
+            return [
+                values,
+                *limits("cumulative_hazard", np.log(values), se / values, z, "log-log")[1:],
+            ]
         values = np.minimum(values, 1)
         margin = z * np.where(values * (1 - values) > 1e-13, se / (values * (1 - values)), 0 * se)
         return [values, se, *(special.expit(special.logit(values) + s * margin) for s in (-1, 1))]

@@ -123,7 +123,9 @@ class SummaryResults(InferenceResults):
         )
         facts = {
             "Baseline": baseline.label if baseline else f"Cox, {options['ties'].capitalize()} ties",
-            "Frailty": "Gaussian effects" if self._spec.design.slopes else " and ".join(labels) or "none",
+            "Frailty": "Gaussian effects"
+            if self._spec.design.slopes
+            else " and ".join(labels) or "none",
             "Method": _METHODS[self.method] + ", Laplace" * ("effects" in self._estimate.cells),
             "Covariance type": self.cov_type,
         }
@@ -227,6 +229,10 @@ class SummaryResults(InferenceResults):
             )
         if estimate.cells.get("singular") and not edge:
             notes.append("The covariance matrix of the random effects is singular.")
-        limits = "Limits are Wald's" + ", and those beside HR are the hazard ratio's" * bool(spec.fe_names)
-        better = ' For a variance, conf_int(method="profile") is better.' * bool(spec.frailty_names and not edge)
+        limits = "Limits are Wald's" + ", and those beside HR are the hazard ratio's" * bool(
+            spec.fe_names
+        )
+        better = ' For a variance, conf_int(method="profile") is better.' * bool(
+            spec.frailty_names and not edge
+        )
         return [*notes, *spec.notes, f"{limits}.{better}"]

@@ -175,9 +175,7 @@ class Summary(_Exports, summary.Summary):
         super().__init__()
         self.tables, self.notes = tables, notes
         width = max(78, *(len(table.as_text().splitlines()[-1]) for table in tables))
-        self.extra_txt = (
-            "\n".join(_wrapped(note, width) for note in notes) or None
-        )
+        self.extra_txt = "\n".join(_wrapped(note, width) for note in notes) or None
 
     def _parts(self) -> tuple[list[Table], list[str]]:
         return self.tables, self.notes
