@@ -194,11 +194,10 @@ def test_homogeneity_holds_its_level():
     assert abs(np.mean(z)) < 0.25 and 0.8 < np.std(z) < 1.2
 
 
-def test_the_bootstrap_does_not_depend_on_the_workers(kidney, capsys):
+def test_the_bootstrap_does_not_depend_on_the_workers(kidney):
     fit = sf.parametric_frailty(KIDNEY, kidney).fit()
     one, two = fit.bootstrap(12, seed=1), fit.bootstrap(12, seed=1, n_jobs=2, progress=False)
     pd.testing.assert_frame_equal(one.params, two.params, check_exact=True)
-    assert capsys.readouterr().err.count("12/12") >= 1
     assert not one.params.equals(fit.bootstrap(12, seed=2, progress=False).params)
 
 

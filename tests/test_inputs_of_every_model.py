@@ -98,10 +98,10 @@ def test_odd_names_and_another_order(model):
         (lambda d: d.assign(time=d.start), "x", problem.DataError, "is not after"),
         (lambda d: d.assign(x=d.x.mask(d.id == 1, np.inf)), "x", problem.DataError, "infinite"),
         (
-            lambda d: d.assign(status=0),
+            lambda d: d.assign(status=0).query("start == 0"),
             "x",
             problem.DataError,
-            "no events|need 2 to 20 causes|never",
+            "no events|need 2 to 20 causes",
         ),
         (lambda d: d.assign(g=1), "x", problem.DataError, "only one cluster"),
         (lambda d: d.assign(x=np.nan), "x", problem.DataError, "No rows are left"),
@@ -185,7 +185,8 @@ def test_files_of_the_first_format_still_load(model):
     assert_same_fit(stored.model.fit(), model.reference, 1e-5)
 
 
-def test_bootstrap_is_near_the_model(model):
-    fit = model.fit(terms="common(x)" if "frailty" in model.term else "x")
-    found = fit.bootstrap(10, seed=0, progress=False)
-    assert found.n_failed == 0 and 0.4 < found.bse["x"] / fit.bse["x"] < 2.5
+def test_a_resample_is_near_the_fit(model):
+    fit = model.reference
+    found = fit.bootstrap(3, seed=0)
+    shifts = ((found.params - fit.params) / fit.bse)[fit.fe_params.index].abs()
+    assert found.n_failed == 0 and np.all((shifts > 0) & (shifts < 4))

@@ -72,8 +72,9 @@ import sm_frailty as sf
 
 rng, n = np.random.default_rng(0), 120_000
 data = {"t": rng.random(n), "x": rng.normal(size=n), "cause": 1 + np.arange(n) % 20}
-data |= {"a": rng.integers(20_000, size=n), "b": rng.integers(20_000, size=n), "two": np.arange(n) % 2}
+data |= {"a": rng.permutation(n) % 20_000, "b": np.arange(n) % 20_000, "two": np.arange(n) % 2}
 chain = sparse.diags_array([0.3, 1, 0.3], offsets=[-1, 0, 1], shape=(20_000, 20_000))
+families = sparse.block_diag([chain.tocsr()[:4000, :4000]] * 5)
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 700 * 2**20,) * 2)
 for model, formula, options in [
@@ -85,6 +86,7 @@ for model, formula, options in [
     (sf.mixed_cox, "Surv(t) ~ (1 | a) + (1 | b)", {}),
     (sf.mixed_cox, "Surv(t) ~ (1 | a) + strata(b)", {}),
     (sf.mixed_cox, "Surv(t) ~ (1 | a)", {"covariance": {"a": (chain, range(20_000))}}),
+    (sf.mixed_cox, "Surv(t) ~ (1 | a)", {"covariance": {"a": (families, range(20_000))}}),
     (sf.competing_risks_frailty, "Surv(t, cause) ~ C(a % 150)", {}),
 ]:
     try:

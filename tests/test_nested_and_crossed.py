@@ -53,7 +53,7 @@ def test_integral_is_that_of_a_fine_grid(outer, inner, variance):
 @pytest.mark.parametrize(
     ("model", "dist", "params"),
     [
-        (sf.cox_frailty, '"gamma"', [0.4, 0.6, 0.3]),
+        (sf.cox_frailty, '"gamma"', [0.4, 0.2, 0.15]),
         (sf.cox_frailty, '["lognormal", "pvf"]', [0.4, 0.6, 0.3, 0.7]),
         (sf.parametric_frailty, '["gamma", "positive_stable"]', [0.4, 0.9, 1.1, 0.6, 0.3]),
         (sf.parametric_frailty, '"lognormal"', [0.4, 0.9, 1.1, 0.6, 0.3]),

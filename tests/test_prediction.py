@@ -176,7 +176,7 @@ def test_bands_cover_at_their_nominal_rate(model):
     for seed in range(200):
         data = simulated(clusters=80, seed=seed)
         fit, new = (
-            model("Surv(time, status) ~ x + z + frailty(id)", data).fit(),
+            model("Surv(time, status) ~ x + z + frailty(id)", data).fit(lr_tests=False),
             data[:16:4].assign(x=1, z=0),
         )
         truths = {

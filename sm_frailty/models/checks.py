@@ -100,6 +100,8 @@ def all_singletons(data: SurvivalData, groups: Grouping) -> bool:
     """Say whether each group is one subject with at most one event, however its rows are split."""
     if data.copies.max() > 1 or sum_by(groups.codes, 1.0 * data.failed, len(groups)).max() > 1:
         return False
+    if data.subject is not None:
+        return groups.varying_group(data.subject) is None
     order = np.lexsort((data.stop, groups.codes))
     same = np.diff(groups.codes[order]) == 0
     return not np.any(same & (data.entry[order][1:] < data.stop[order][:-1]))

@@ -105,7 +105,7 @@ class OutcomesModel(SurvivalModel):
         if not families:
             return []
         self._frailty_of(prepared.design, options, families).check(data, options)
-        notes = marginal.check_frailties(prepared.data, families[:1], baseline)
+        notes = marginal.check_frailties(data, families[:1], baseline)
         groups = data.groups[0]
         return notes + [
             f"{outcomes.name.capitalize()} {label} has {events} events in {len(groups)} clusters "

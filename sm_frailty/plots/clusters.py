@@ -36,15 +36,22 @@ def plot_caterpillars(
         label = f"{title} ({interval_name(alpha)})"
         plot_caterpillar(part[column], part["lower"], part["upper"], name, label, panel, log)
         note = "\nThe variance is zero" * bool(panel.get_title())
-        panel.set_title(text(f"{kind} {outcome}".capitalize()) + note, fontsize="medium")
+        panel.set_title(text(f"{kind.capitalize()}: {outcome}") + note, fontsize="medium")
     return figure
 
 
 def _name_points(ax: Axes, x: Array, y: Array, labels: pd.Index, chosen: Array) -> None:
+    """Label some points in turn, but for those whose label would cover an earlier one."""
+    taken: list[Any] = []
     for i in chosen[:_MOST_NAMED]:
-        ax.annotate(
+        note = ax.annotate(
             text(labels[i], 16, 2), (x[i], y[i]), (3, 3), textcoords="offset points", size="x-small"
         )
+        box = note.get_window_extent()
+        if box.count_overlaps(taken):
+            note.remove()
+        else:
+            taken.append(box)
 
 
 def plot_pairs(
@@ -69,7 +76,6 @@ def plot_pairs(
     )
     x, y = np.exp(means.T)
     ax.scatter(x, y, 16 if len(x) < 200 else 4, colours, zorder=3, linewidths=0)
-    _name_points(ax, x, y, labels, np.argsort(-distance))
     ax.set(xscale="log", yscale="log")
     for axis, name, ends, line in zip(
         (ax.xaxis, ax.yaxis), names, contours.T, (ax.axvline, ax.axhline), strict=True
@@ -80,6 +86,7 @@ def plot_pairs(
         ratio_ticks(axis)
         line(1, color="k", linewidth=0.8, linestyle=":")
     ax.set_title(f"{100 * (1 - alpha):g}% contours; red ones leave out (1, 1)", fontsize="medium")
+    _name_points(ax, x, y, labels, np.argsort(-distance))
     return figure
 
 
@@ -102,7 +109,6 @@ def plot_funnel(
     colours = np.select([below > 0.975, below < 0.025], [HIGH, LOW], MUTED).tolist()
     ax.scatter(expected, ratio, 18 if len(ratio) < 200 else 5, colours, zorder=3, linewidths=0)
     extremity = np.minimum(below, 1 - below)
-    _name_points(ax, expected, ratio, labels, np.argsort(extremity)[: np.sum(extremity < 0.025)])
     ax.axhline(1, color="k", linewidth=0.8)
     ax.set(
         xlabel="Expected events",
@@ -110,6 +116,8 @@ def plot_funnel(
         ylim=(-0.05, 1.2 * max(ratio.max(), 1.5)),
     )
     ax.set_title(text(title[0].upper() + title[1:], 60), fontsize="medium")
+    ax.autoscale_view()
+    _name_points(ax, expected, ratio, labels, np.argsort(extremity)[: np.sum(extremity < 0.025)])
     legend(ax, handles, ["95% limits of chance", "99.8% limits of chance"])
     return figure
 

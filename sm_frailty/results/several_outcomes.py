@@ -265,7 +265,7 @@ class OutcomeResults(FrailtyResults):
             for part in (data.event, self._curve.row_exposures(data))
         )
         expected *= observed.sum() / expected.sum()
-        title = f"{self._outcomes.name} {self._outcomes.labels[k]}, by {name}"
+        title = f"{self._outcomes.name}: {self._outcomes.labels[k]}, by {name}"
         return plot_funnel(observed, expected, groups.labels, title, ax)
 
     def _model_facts(self) -> dict[str, str]:

@@ -37,13 +37,13 @@ def by_blocks(matrix: Matrix, function: Callable[[Array], Array]) -> Matrix:
     """Apply a function of stacked square arrays to each connected block of a symmetric matrix."""
     size = matrix.shape[0]
     if not sparse.issparse(matrix):
-        _check_size(size)
+        _check_sizes(np.array([size]))
         return function(matrix[None])[0]
     if matrix.nnz == size and (diagonal := matrix.diagonal()).all():
         return sparse.diags_array(function(diagonal[:, None, None]).ravel(), format="csr")
     block = connected_components(matrix, directed=False)[1]
     sizes = np.bincount(block)
-    _check_size(sizes.max())
+    _check_sizes(sizes)
     if sizes.max() > size / 2 and size <= LARGEST_BLOCK:
         return by_blocks(dense(matrix), function)
     entries, parts = matrix.tocoo(), []
@@ -61,12 +61,14 @@ def by_blocks(matrix: Matrix, function: Callable[[Array], Array]) -> Matrix:
     return sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
 
 
-def _check_size(size: int) -> None:
-    if size > LARGEST_BLOCK:
+def _check_sizes(sizes: Array) -> None:
+    if sizes @ sizes > LARGEST_BLOCK**2:
         raise LimitError(
-            f"The model links {size:,} random effects in one dense block; the limit is "
-            f"{LARGEST_BLOCK:,}. The largest grouping may have any size, but not a second one "
-            "crossed with it, nor one family of a known covariance. Merge levels, or drop a term."
+            f"The model links up to {sizes.max():,} random effects in a dense block, and its blocks"
+            f" have {sizes @ sizes:,} entries; the limit is those of one block of"
+            f" {LARGEST_BLOCK:,}. The largest grouping may have any size, but not a second one"
+            " crossed with it, nor the families of a known covariance. Merge levels, or drop a"
+            " term."
         )
 
 
@@ -98,7 +100,7 @@ class Whitener:
         if len(self.behind) > LARGEST_BLOCK:
             # Refuse before the product below takes the memory.
             block = connected_components(matrix, directed=False)[1]
-            _check_size(np.bincount(block[self.behind]).max())
+            _check_sizes(np.bincount(block[self.behind]))
         self.link = self.first @ coupling
         rest = compact(lower[:, self.behind] - self.link.T @ self.link)
         self.second = by_blocks(rest, _inverse_cholesky)
