@@ -15,13 +15,15 @@ class Component:
     """One frailty or random intercept.
 
     ``group`` is its place among the groupings, and ``estimated`` has the place among the frailty
-    parameters of each of the family's that is not fixed.
+    parameters of each of the family's that is not fixed. A known covariance multiplies the
+    variance by ``scale``, its mean diagonal.
     """
 
     name: str
     group: int
     family: Frailty
     estimated: dict[str, int]
+    scale: float = 1.0
 
 
 @dataclass(frozen=True)

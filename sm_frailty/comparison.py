@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._domains import BELOW_ONE, UNIT, VARIANCE
+from ._domains import BELOW_ONE, CORRELATION, UNIT, VARIANCE, Domain
 from ._messages import choose, listing
+from ._typing import Array
 from .exceptions import UnsupportedError
 from .results.inference import HypothesisTest, likelihood_ratio_test
 
@@ -46,6 +48,14 @@ def check_comparable(first: Any, second: Any) -> None:
         )
     elif {first.method, second.method} != {"ml"}:
         reason = 'only method="ml" maximises a likelihood. Refit with that'
+    elif first.model._is_gaussian_laplace != second.model._is_gaussian_laplace and all(
+        spec.families and spec.families[0].domains for spec in (a, b)
+    ):
+        reason = (
+            "MixedCox and correlated lognormal frailties integrate the partial likelihood, whose "
+            "values are higher than the other models' for the same fit. Fit both with MixedCox, "
+            "or use test_correlation"
+        )
     if reason:
         raise UnsupportedError(f"These fits cannot be compared: {reason}.")
 
@@ -73,13 +83,13 @@ def compare(fits: Mapping[Any, Any] | Sequence[Any], criterion: str = "aic") -> 
     Raises
     ------
     UnsupportedError
-        If the likelihoods are not comparable: Cox against parametric, or different rows.
+        If the likelihoods are not comparable, as with Cox against parametric, or different rows.
     """
     choose("criterion", criterion, ("aic", "bic"))
     named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits))
     _check_converged(named)
-    for fit in named.values():
-        check_comparable(next(iter(named.values())), fit)
+    for first, second in combinations_with_replacement(named.values(), 2):
+        check_comparable(first, second)
     rows = {name: (fit.llf, fit.df_model, fit.aic, fit.bic) for name, fit in named.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["llf", "df", "aic", "bic"])
     return table.assign(delta=table[criterion] - table[criterion].min()).sort_values("delta")
@@ -107,6 +117,7 @@ def lr_test(restricted: Any, full: Any) -> HypothesisTest:
         raise _not_nested("they have the same number of parameters")
     _check_covariates(small, large)
     _check_baselines(small, large)
+    _check_known_covariances(small, large)
     df, boundary = large.df_model - small.df_model, 0
     for component in large.model.spec.components:
         edges, idle = _component_edges(component, _counterparts(component, small, large))
@@ -126,6 +137,23 @@ def _not_nested(reason: str) -> UnsupportedError:
     )
 
 
+def _absorbs_a_factor(fit: Any) -> bool:
+    return fit._is_cox or fit.model.spec.options["baseline"].has_multiplier
+
+
+def _baseline_sharing(fit: Any) -> Array:
+    """Say which pairs of outcomes have one baseline."""
+    strata = fit.model.spec.options["outcomes"].strata
+    return (strata[:, :, None] == strata[:, None]).all(axis=0)
+
+
+def _check_known_covariances(small: Any, large: Any) -> None:
+    ours, theirs = (fit.model.spec.options.get("covariance_roots", {}) for fit in (small, large))
+    for name in set(small.model.spec.design.group_names) & {*ours, *theirs}:
+        if name not in ours or name not in theirs or (ours[name] != theirs[name]).nnz:
+            raise _not_nested(f"their known covariances of {name} differ")
+
+
 def _check_covariates(small: Any, large: Any) -> None:
     inner, outer = small.model.sample, large.model.sample
     if set(small.model.spec.fe_names) <= set(large.model.spec.fe_names) and (
@@ -137,7 +165,11 @@ def _check_covariates(small: Any, large: Any) -> None:
             "their covariates differ, and their rows are not both at hand in one order"
         )
     # Other spellings can still nest: a line within a spline, or an offset within a coefficient.
-    basis = np.column_stack([np.ones(len(outer)), outer.exog - outer.exog.mean(axis=0)])
+    levels = np.ones((len(outer), 1))
+    if "outcomes" in large.model.spec.options and _absorbs_a_factor(large):
+        baseline = _baseline_sharing(large).argmax(axis=1)[outer.outcome]
+        levels = 1.0 * np.equal.outer(baseline, np.unique(baseline))
+    basis = np.column_stack([levels, outer.exog - outer.exog.mean(axis=0)])
     wanted = np.column_stack([inner.exog, inner.offset - outer.offset])
     basis /= np.linalg.norm(basis, axis=0)
     left = wanted - basis @ np.linalg.lstsq(basis, wanted)[0]
@@ -164,6 +196,8 @@ def _check_baselines(small: Any, large: Any) -> None:
         )
     if not set(a.design.parsed.strata) <= set(b.design.parsed.strata):
         raise _not_nested("the larger lacks the strata of the smaller")
+    if "outcomes" in a.options and (_baseline_sharing(large) > _baseline_sharing(small)).any():
+        raise _not_nested("the larger shares baselines that the smaller does not")
     inner, outer = small._estimate.coordinates.baselines, large._estimate.coordinates.baselines
     for one, other in zip(inner * (len(outer) if len(inner) == 1 else 1), outer, strict=False):
         points = [set(getattr(x, "cuts", getattr(x, "knots", ()))) for x in (one, other)]
@@ -228,19 +262,20 @@ def _component_edges(component: Any, counterparts: list[Any]) -> tuple[int, int]
 def _other_variances(small: Any, large: Any) -> int:
     """Count the added variances that belong to no scalar frailty, such as those of slopes."""
 
-    def others(fit: Any) -> set[str]:
+    def others(fit: Any, kinds: tuple[Domain, ...] = (VARIANCE, BELOW_ONE, UNIT)) -> set[str]:
         spec = fit.model.spec
         own = {i for component in spec.components for i in component.estimated.values()}
         domains = spec.domains[fit._first_frailty :]
         return {
             name
             for i, name in enumerate(spec.frailty_names)
-            if i not in own and domains[i] in (VARIANCE, BELOW_ONE, UNIT)
+            if i not in own and domains[i] in kinds
         }
 
     lost = {c.name for c in small.model.spec.components} - {
         other.name for c in large.model.spec.components for other in _counterparts(c, small, large)
     }
+    lost |= others(small, (CORRELATION,)) - others(large, (CORRELATION,))
     if lost := lost | (others(small) - others(large)):
         raise _not_nested(f"the larger lacks {listing(lost)}")
     return len(others(large) - others(small))

@@ -196,7 +196,7 @@ def test_additive_profiles_and_tests(causes):
         assert_allclose(np.sum(fit.llf - fit.profile(name, steps)), 0.03**2, rtol=0.02)
     assert_allclose(fit.profile(name, [0]), apart.llf)
     row, theta = fit.frailty_correlations().iloc[0], fit.frailty_params.to_numpy()
-    assert_allclose(row["largest"], np.sqrt(theta[:2].min() / theta[:2].max()))
+    assert_allclose(row["largest"], np.sqrt(theta[:2].prod()) / theta[:causes].max())
     assert_allclose(
         row["estimate"], theta[-1] * (np.sqrt(theta[0] * theta[1]) if causes > 2 else 1)
     )
@@ -353,7 +353,7 @@ def test_two_stages_are_a_stratified_fit_and_then_offsets(dist):
     ours, held = fit.compare_clusters(1), second.compare_clusters(1)
     assert_allclose(ours["excess"], held["excess"], atol=1e-5)
     assert_allclose(ours["se"], held["se"], rtol=0.1)
-    with pytest.raises(DataError, match="constant among those at risk"):
+    with pytest.raises(DataError, match="constant within each cluster, where two_stage"):
         sf.competing_risks_frailty(formula(terms="I(center % 2)"), data, two_stage=True)
 
 
@@ -382,3 +382,55 @@ def test_a_level_without_one_cause_is_named():
 def test_refusals(text, options, error, message):
     with pytest.raises(error, match=message):
         sf.competing_risks_frailty(text, hospitals(), **options)
+
+
+def test_a_patient_with_several_rows_is_standardised_once():
+    data = hospitals(8)
+    cut = data.time / 2
+    first, second = data.assign(start=0.0, time=cut, status=0), data.assign(start=cut)
+    split = pd.concat([first[data.x > 0], second[data.x > 0], data.assign(start=0.0)[data.x <= 0]])
+    split, text = split.sort_index(kind="stable"), formula(structure="independent")
+    whole = sf.competing_risks_frailty(text, data).fit().compare_clusters(0.5)
+    text = text.replace("Surv(", "Surv(start, ")
+    found = sf.competing_risks_frailty(text, split).fit().compare_clusters(0.5)
+    pd.testing.assert_frame_equal(found, whole, rtol=1e-4)
+    late = sf.competing_risks_frailty(text, second).fit().compare_clusters(0.5)
+    assert (late["patients"] == 30).all()
+    with pytest.warns(sf.exceptions.DataWarning, match="taken to continue"):
+        sf.competing_risks_frailty(
+            text, split[(split.index > 20) | (split.start > 0)]
+        ).fit().compare_clusters(0.5)
+
+
+def test_the_largest_variance_bounds_every_correlation():
+    fit = sf.competing_risks_frailty(formula(), hospitals(causes=3)).fit(lr_tests=False)
+    theta = fit.frailty_params.to_numpy()[:3]
+    # The common shape is at most 1 / theta for each cause.
+    expected = np.min(1 / theta) * np.sqrt(theta[[0, 0, 1]] * theta[[1, 2, 2]])
+    assert_allclose(fit.frailty_correlations()["largest"], expected)
+    assert "nu0 is the shape" in str(fit.summary())
+
+
+def test_nothing_has_happened_before_the_first_event():
+    fit = sf.competing_risks_frailty(formula(structure="shared"), hospitals(8)).fit()
+    found = fit.get_prediction({"x": [0]}, "cumulative_incidence", [0], kind="marginal")
+    assert not found.summary_frame().to_numpy().any()
+    assert not fit.compare_clusters(1e-9)[["incidence", "se"]].to_numpy().any()
+
+
+def test_likelihoods_on_two_scales_are_not_ranked():
+    data = hospitals(8)
+    exact, laplace, plain = (
+        sf.competing_risks_frailty(text, data).fit(lr_tests=False)
+        for text in (formula(structure="shared"), formula("lognormal"), "Surv(time, status) ~ x")
+    )
+    assert len(sf.compare([plain, laplace])) == len(sf.compare([plain, exact])) == 2
+    for fits in ([exact, laplace], [plain, exact, laplace]):
+        with pytest.raises(UnsupportedError, match="integrate the partial likelihood"):
+            sf.compare(fits)
+
+
+def test_the_summary_says_when_nothing_is_censored():
+    data = hospitals(8)
+    shifted = sf.competing_risks_frailty("Surv(time, status + 1) ~ x", data).fit()
+    assert "none is censored" in str(shifted.summary())

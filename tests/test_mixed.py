@@ -364,5 +364,29 @@ def test_two_large_crossed_groupings_are_refused():
         "a": rng.integers(6000, size=30_000),
         "b": rng.integers(6000, size=30_000),
     }
-    with pytest.raises(LimitError, match="one dense block"):
+    with pytest.raises(LimitError, match="in a dense block"):
         sf.mixed_cox("Surv(time) ~ (1 | a) + (1 | b)", data).fit()
+
+
+def test_what_a_known_covariance_changes():
+    rats = sf.datasets.load("rats").query("sex == 'f'")
+    labels, text = rats.litter.unique(), "Surv(time, status) ~ rx + (1 | litter)"
+    plain = sf.mixed_cox(text, rats).fit()
+    halved = sf.mixed_cox(text, rats, covariance={"litter": (np.eye(50) / 2, labels)}).fit()
+    assert_allclose(halved.params["sigma2"], 2 * plain.params["sigma2"], rtol=1e-4)
+    assert_allclose(halved.dependence(), plain.dependence(), rtol=1e-3)
+    with pytest.raises(sf.exceptions.UnsupportedError, match="known covariances of litter"):
+        sf.lr_test(sf.mixed_cox(text.replace("rx", "1"), rats).fit(), halved)
+
+
+def test_fits_that_only_seem_nested_are_refused():
+    data = sf.datasets.load("lung")
+
+    def fit(terms, model=sf.mixed_cox):
+        return model(f"Surv(time, status) ~ sex + {terms}", data).fit(lr_tests=False)
+
+    larger = fit("age + I(age^2) + (1 + sex || inst)")
+    with pytest.raises(sf.exceptions.UnsupportedError, match="lacks 'rho"):
+        sf.lr_test(fit("(1 + sex | inst)"), larger)
+    with pytest.raises(sf.exceptions.UnsupportedError, match="integrate the partial"):
+        sf.lr_test(fit('frailty(inst, dist="lognormal", nodes=1)', sf.cox_frailty), larger)

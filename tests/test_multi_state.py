@@ -262,3 +262,54 @@ def test_impossible_tables_are_refused(colon):
         sf.multi_state_frailty(SURV + "1", colon.assign(status=colon.status * (colon.trans != 2)))
     with pytest.raises(DataError, match="one to one"):
         sf.multi_state_frailty(SURV + "1", colon.assign(trans=colon.trans.clip(upper=2)))
+
+
+def test_predictions_start_in_the_state_that_nothing_enters(trial):
+    named = trial.assign(trans=trial.trans.map({1: "well to ill", 2: "well to dead", 3: "ill"}))
+    expected, found = (
+        sf.multi_state_frailty(SURV + "1", data).fit().transition_probabilities(times=[1]).predicted
+        for data in (trial, named)
+    )
+    assert_allclose(found, expected)
+
+
+def test_a_covariate_may_be_missing_where_it_is_not_used(trial):
+    data = trial.assign(stage=np.where(trial.id % 2, "early", "late"), size=trial.id % 7)
+    gaps = data.assign(
+        stage=data.stage.where(data.trans == 3), size=data["size"].mask(data.trans == 1)
+    )
+    terms = "x + only(stage, [3]) + offset(size / 10, [2, 3])"
+    expected = sf.multi_state_frailty(SURV + terms, data).fit()
+    assert_same_fit(sf.multi_state_frailty(SURV + terms, gaps, missing="raise").fit(), expected)
+    assert gaps.stage.isna().any()
+    gaps.loc[gaps.index[gaps.trans == 3][0], "stage"] = None
+    assert sf.multi_state_frailty(SURV + terms, gaps).fit().n_dropped == 1
+
+
+def test_a_hazard_that_a_stratum_never_saw_is_flagged(trial):
+    data = trial[(trial.x == 0) | (trial.trans < 3)]
+    fit = sf.multi_state_frailty(SURV + "strata(x)", data).fit()
+    fit.transition_probabilities({"x": [0]}, [1])
+    with pytest.warns(sf.exceptions.ExtrapolationWarning, match=r"trans 3 \(2 to 3\)"):
+        fit.transition_probabilities({"x": [1]}, [1])
+
+
+def test_an_entry_time_cannot_be_fixed_for_a_whole_history(trial):
+    timed = sf.multi_state_frailty(SURV + "only(Tstart, [3])", trial).fit()
+    with pytest.raises(DataError, match="entered="):
+        timed.transition_probabilities({"Tstart": [0.2]}, [1])
+    stratified = sf.multi_state_frailty(SURV + "strata(Tstart > 1)", trial).fit()
+    with pytest.raises(UnsupportedError, match="strata depend on Tstart"):
+        stratified.transition_probabilities({"Tstart": [0]}, [1])
+
+
+def test_shared_baselines_are_nested_in_separate_ones(trial):
+    def fit(terms, shared=None):
+        options = {"baseline": "weibull", "shared_baselines": shared}
+        return sf.multi_state_frailty(SURV + terms, trial, **options).fit()
+
+    shared, apart = fit("x", [[2, 3]]), fit("x")
+    test = sf.lr_test(shared, apart)
+    assert test.distribution == "chi2(1)" and test.statistic == 2 * (apart.llf - shared.llf)
+    with pytest.raises(UnsupportedError, match="shares baselines"):
+        sf.lr_test(fit("common(x)"), shared)

@@ -56,6 +56,10 @@ class Scope:
                 self._plain[name] = self.aligned(self.variables[name], name)
         return self._plain.get(name)
 
+    def replace(self, name: str, column: pd.Series) -> None:
+        """Read other values for a column from now on; the table stays as it is."""
+        self._plain[name] = column
+
     def _has_a_value_a_row(self, value: Any) -> bool:
         is_vector = isinstance(value, list | np.ndarray | pd.Series | pd.Categorical)
         return self._vectors and is_vector and np.ndim(value) == 1 and len(value) == len(self)

@@ -22,6 +22,7 @@ from .model_frame import ModelFrame, chosen_rows, column_of, evaluate, is_rowwis
 from .response import StatusCoding, as_times, one_event_coding, read_times
 from .terms import Parsed, Response, Term, parse
 from .tokens import quote
+from .unused_gaps import fill_unused_gaps
 
 WEIGHT_TYPES = ("case", "frequency", "sampling")
 
@@ -76,10 +77,15 @@ def prepare(
     scope = Scope(data, variables)
     weights_name = weights if isinstance(weights, str) else getattr(weights, "name", None)
     dot = [name for name in scope.names if name != weights_name]
+    outcome = scope.column(roles["trans"]) if roles else None
     roles = _role_expressions(scope, roles or {})
     dot = [name for name in dot if quote(name) not in roles.values()]
     parsed = parse(formula, dot)
     chosen, weights = chosen_rows(scope, subset), _read_weights(scope, weights)
+    calls = [*parsed.scopes.values(), *parsed.offsets]
+    lists = {text: _option(text, variables) for call in calls for text in call.arguments[1:2]}
+    if outcome is not None:
+        fill_unused_gaps(scope, parsed, outcome, lists)
     rows = chosen if weights is None else chosen[weights[chosen] != 0]
     frame = _complete_rows(scope, parsed, rows, missing, weights, list(roles.values()))
     offsets = offset_columns(parsed, frame)
@@ -131,7 +137,6 @@ def prepare(
         {key: _option(text, variables) for key, text in term.options.items()}
         for term in parsed.frailties
     ]
-    calls = [*parsed.scopes.values(), *parsed.offsets]
     return Prepared(
         sample,
         design,
@@ -139,7 +144,7 @@ def prepare(
         options,
         len(chosen) - len(frame.rows),
         offsets,
-        {text: _option(text, variables) for call in calls for text in call.arguments[1:2]},
+        lists,
         {role: frame.column(text) for role, text in roles.items()},
         frame.rows,
         _histories(frame, parsed, coding, roles) if roles and times.start is not None else None,

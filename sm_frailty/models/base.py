@@ -321,6 +321,11 @@ class SurvivalModel(LikelihoodModel):
             for name in baseline.param_names
         ]
 
+    @property
+    def _is_gaussian_laplace(self) -> bool:
+        """Whether Laplace's method integrates the frailties out of the partial likelihood."""
+        return bool(self.spec.design.slopes)
+
     def _strata_labels(self) -> pd.Index:
         return self.spec.design.strata_labels
 

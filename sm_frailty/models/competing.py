@@ -10,9 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._data import SurvivalData
+from .._messages import show
 from .._outcomes import Outcomes, crossed
 from ..formula.prepare import Prepared
 from ..formula.response import competing_coding
+from ..frailties import Frailty
 from ..results.competing import CompetingRisksResults
 from .several_outcomes import OutcomesModel
 from .stacking import check_size, stack
@@ -49,6 +51,21 @@ class CompetingRisksFrailty(OutcomesModel):
 
     def _reading(self, options: Mapping[str, Any]) -> dict[str, Any]:
         return {"read_status": partial(competing_coding, censored=options["censored"])}
+
+    def _check(
+        self,
+        data: SurvivalData,
+        prepared: Prepared,
+        options: Mapping[str, Any],
+        families: list[Frailty],
+    ) -> list[str]:
+        notes = super()._check(data, prepared, options, families)
+        if options["censored"] is not None and prepared.data.event.all():
+            notes.append(
+                f"No row has the status {show(options['censored'])}, so none is censored. If one "
+                "of the causes means censored, name it with censored=."
+            )
+        return notes
 
     def _stacked(
         self, prepared: Prepared, options: Mapping[str, Any]

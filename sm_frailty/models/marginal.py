@@ -177,7 +177,7 @@ def check_parametric_data(
         )
         raise DataError(
             f"{place} has no events or no follow-up, so its baseline cannot be estimated. Merge or "
-            "drop it, or use CoxFrailty."
+            "drop it, or use a Cox baseline."
         )
     if len(strata) > MOST_COLUMNS // 4:
         raise LimitError(

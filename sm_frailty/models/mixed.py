@@ -8,7 +8,6 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from .._data import SurvivalData
@@ -16,6 +15,7 @@ from .._messages import choose, listing
 from .._specification import Component
 from ..estimation.estimate import Estimate, Fitter
 from ..estimation.laplace.effects import Effects, EffectTerm
+from ..estimation.laplace.fitter import LaplaceFitter
 from ..exceptions import FormulaError, UnsupportedError
 from ..formula.arrays import as_formula, exog_frame
 from ..formula.design import Design
@@ -187,12 +187,19 @@ class MixedCox(SurvivalModel):
     def _components(
         self, fitter: Fitter, design: Design, options: Mapping[str, Any], families: list[Frailty]
     ) -> list[Component]:
-        names = np.array(list(fitter.frailty_domains))
+        if not isinstance(fitter, LaplaceFitter):
+            return []
+        effects = fitter.effects
         return [
-            Component(group, place, families[place], {"sigma2": int(np.argmax(own))})
-            for place, group in enumerate(design.group_names)
-            if design.parsed.random[place].intercept
-            for own in [np.isin(names, ["sigma2", f"sigma2[{group}]"])]
+            Component(
+                design.group_names[term.group],
+                term.group,
+                families[term.group],
+                {"sigma2": int(first)},
+                term.known_scale,
+            )
+            for term, first in zip(effects.terms, effects.first_parameter, strict=False)
+            if design.parsed.random[term.group].intercept and 0 in (term.columns or [])
         ]
 
     def _is_robust(self, cov_type: str | None) -> bool:

@@ -29,9 +29,13 @@ from .stacking import baseline_owners, stack
 _ROLES = ("id", "from", "to", "trans")
 
 
+def _entry_name(design: Design, options: Mapping[str, Any]) -> str:
+    return options["columns"].get("entry") or display(design.parsed.response.start or "Tstart")
+
+
 def _entry_column(design: Design, options: Mapping[str, Any]) -> str | None:
-    """Name the column of entry times, if the hazards depend on it."""
-    name = options["columns"].get("entry") or display(design.parsed.response.start or "Tstart")
+    """Name the column of entry times, if it is a covariate."""
+    name = _entry_name(design, options)
     texts = [*block_expressions(design.blocks), *offset_expressions(design.parsed)]
     return name if any(name in variables_of(text) for text in texts) else None
 
@@ -142,6 +146,10 @@ class MultiStateFrailty(OutcomesModel):
             return data
         start = data.start - entered
         return replace(data, start=start if start.any() else None, stop=data.stop - entered)
+
+    @property
+    def _entry_name(self) -> str:
+        return _entry_name(self.spec.design, self.spec.options)
 
     @cached_property
     def _entry_column(self) -> str | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -160,6 +160,16 @@ class OutcomesModel(SurvivalModel):
     @property
     def _outcomes(self) -> Outcomes:
         return self.spec.options["outcomes"]
+
+    @property
+    def _is_gaussian_laplace(self) -> bool:
+        return bool(self.spec.families) and self._frailty.is_laplace
+
+    def _check_fitter(self, fitter: Fitter, names: Sequence[str]) -> None:
+        if isinstance(fitter, TwoStageFitter) and (found := fitter.risk_set_variation()):
+            checks.check_rank(*found, names, " within each cluster, where two_stage=True compares")
+        else:
+            super()._check_fitter(fitter, names)
 
     def _strata_labels(self) -> pd.Index:
         return self._outcomes.strata_labels

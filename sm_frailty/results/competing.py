@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
-from .._messages import check_alpha, choose, listing, show
+from .._messages import check_alpha, choose, listing, show, warn
 from .._outcomes import crossed
 from .._typing import Array
-from ..exceptions import UnsupportedError
+from ..exceptions import DataWarning, UnsupportedError
 from .occupancy.frailties import Assumptions
 from .occupancy.markov import Query
 from .occupancy.standardized import standardize
@@ -94,20 +95,49 @@ class CompetingRisksResults(StateResults):
         tables = self._tables(index, pd.Index(grid, name="time"), parts, causes, "cause")
         return Prediction(*tables, which, request.kind, alpha, self._is_cox)  # type: ignore[call-arg]
 
+    @cached_property
+    def _is_first_row(self) -> Array:
+        """Mark one row of each patient, among those of the data as it was given."""
+        data, width = self.model._rows(), len(self._outcomes)
+        start, censored = data.entry[::width], data.event.reshape(-1, width).sum(axis=1) == 0
+        if not (late := start > 0).any():
+            return ~late
+
+        def keys(rows: Array, times: Array) -> pd.MultiIndex:
+            table = pd.DataFrame({"g": data.groups[0].codes[::width], "time": times})[rows]
+            return pd.MultiIndex.from_frame(
+                table.assign(nth=table.groupby(["g", "time"]).cumcount())
+            )
+
+        later = late.copy()
+        later[late] = keys(late, start).isin(keys(censored, data.stop[::width]))
+        if later.any() and not np.array_equal(later, late):
+            warn(
+                f"Of {late.sum()} rows that start late, {later.sum()} start where a censored row of"
+                " their cluster ends. Those are taken to continue it, and not to be further"
+                " patients.",
+                DataWarning,
+            )
+        return ~later
+
     def _standardized(self, times: Array, errors: bool) -> list[Array]:
+        if not self._spec.families:
+            raise ValueError("The model has no frailty. Add frailty(g) to compare clusters.")
         data, width = self.model._rows(), len(self._outcomes)
         assumptions = Assumptions(lambda: self._joint_laws, self._uncertainty, errors)
+        first = self._is_first_row
+        rows, weights = data.rows.take(first.repeat(width)), data.weights[::width][first]
         distinct, same = np.unique(times, return_inverse=True)
         with np.errstate(all="ignore"):
-            parts = standardize(
-                self._curve, self._outcomes, data.rows, data.weights[::width], distinct, assumptions
-            )
+            parts = standardize(self._curve, self._outcomes, rows, weights, distinct, assumptions)
         return [part[:, same].swapaxes(1, 2) for part in parts]
 
     def standardized_incidence(
         self, times: ArrayLike | None = None, alpha: float | None = 0.05
     ) -> Prediction:
         """Give the cumulative incidence that all the patients together would have at each cluster.
+
+        A patient whose follow-up is split counts once, with the covariates of the first row.
 
         Parameters
         ----------
@@ -155,9 +185,10 @@ class CompetingRisksResults(StateResults):
         Returns
         -------
         DataFrame
-            By cluster, cause and time: ``patients`` and ``events`` up to that time; ``incidence``
-            with its ``incidence_se``; ``excess`` with its ``se``, ``lower``, ``upper`` and
-            ``pvalue``; and ``flag``, which is ``"high"``, ``"low"`` or empty.
+            By cluster, cause and time: ``patients`` and ``events`` up to that time, which only
+            frequency weights multiply; ``incidence`` with its ``incidence_se``; ``excess`` with its
+            ``se``, ``lower``, ``upper`` and ``pvalue``; and
+            ``flag``, which is ``"high"``, ``"low"`` or empty.
         """
         check_alpha(alpha)
         if correction is not None:
@@ -178,7 +209,11 @@ class CompetingRisksResults(StateResults):
         )
         events = [np.bincount(cell, data.copies * data.event * (data.stop <= at)) for at in grid]
         columns = {
-            "patients": np.bincount(cell, data.copies).repeat(len(grid)).astype(int),
+            "patients": (
+                np.bincount(cell, data.copies * self._is_first_row.repeat(len(labels)))
+                .repeat(len(grid))
+                .astype(int)
+            ),
             "events": np.transpose(events).astype(int),
             "incidence": values,
             "incidence_se": np.sqrt(variance),

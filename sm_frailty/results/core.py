@@ -153,7 +153,8 @@ class CoreResults(LikelihoodModelResults):
             name: params[self._first_frailty + i] for name, i in component.estimated.items()
         }
         values: dict[str, Any] = component.family.params | estimated
-        return component.family.with_params(list(values.values()))
+        first, *rest = values.values()
+        return component.family.with_params([first * component.scale, *rest])
 
     def frailty_distribution(self, term: str | None = None) -> Frailty:
         """Give the fitted distribution of a frailty.

@@ -163,7 +163,8 @@ class Uncertainty:
         if self.estimate.jump_times is None or self._jumps_are_independent:
             return np.empty((0, size))
         forward = quantity.forward or (lambda _: np.zeros(size))
-        return np.reshape([forward(row) for row in self._directions[side]], (-1, size))
+        rows = self._directions[side]
+        return np.reshape([forward(row) for row in rows], (len(rows), size))
 
     def coordinates(self, quantity: Quantity) -> Array:
         """Give a quantity's errors in coordinates that all quantities share, one to a row."""

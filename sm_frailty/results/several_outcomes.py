@@ -83,7 +83,8 @@ class OutcomeResults(FrailtyResults):
         parameter_uncertainty : bool
             Widen the intervals and ``sd`` for the estimated coefficients, baselines and variances.
             Without that they are those of the exact posterior at the estimates, and cover far too
-            seldom when the clusters are few or large.
+            seldom when the clusters are few or large. A variance estimated at zero leaves the
+            intervals no width.
 
         Returns
         -------
@@ -156,7 +157,7 @@ class OutcomeResults(FrailtyResults):
                 else np.nan
             )
             limits = (UNIT if is_gamma else CORRELATION).wald_interval(rho.value, z * se)
-            largest = np.sqrt(min(values[[a, b]]) / max(values[[a, b]])) if both else np.nan
+            largest = np.sqrt(values[a] * values[b]) / values[:count].max() if both else np.nan
             labels = self._outcomes.labels[a], self._outcomes.labels[b]
             rows[labels] = rho.value, se, *limits, largest if is_gamma else 1.0
         columns = ["estimate", "se", "lower", "upper", "largest"]
@@ -296,6 +297,11 @@ class OutcomeResults(FrailtyResults):
 
     def _correlation_notes(self) -> list[str]:
         notes, link = [], self._spec.frailty_names[-1]
+        if len(self._outcomes) > 2 and not self.model._frailty.is_laplace:
+            notes.append(
+                f"{link} is the shape of the frailties' common part. The correlation of two is "
+                f"{link} times the product of their standard deviations."
+            )
         for (a, b), row in self.frailty_correlations().iterrows():
             if not all(self.frailty_params.iloc[self._outcome(label)] for label in (a, b)):
                 notes.append(
@@ -306,7 +312,8 @@ class OutcomeResults(FrailtyResults):
                 if self.on_boundary[link] and row["estimate"] == 0:
                     place = ' The estimate is on zero; a negative one needs dist="lognormal".'
                 elif self.on_boundary[link] and row["estimate"] > row["largest"] - 1e-9:
-                    place = ' The estimate is on that bound; dist="lognormal" has none.'
+                    place = " The estimate is on that bound."
+                    place += ' dist="lognormal" allows up to 1.' * bool(row["largest"] < 0.9995)
                 notes.append(
                     f"The correlation of {a} and {b} is {row['estimate']:.3f}. At these variances "
                     f"additive gamma frailties allow 0 to {row['largest']:.3f}.{place}"

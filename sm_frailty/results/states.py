@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from .._messages import check_alpha
+from .._messages import check_alpha, listing, warn
 from .._outcomes import crossed, position_of
 from .._typing import Array
-from ..exceptions import UnsupportedError
+from ..exceptions import ExtrapolationWarning, UnsupportedError
 from ..formula.design import NewRows
 from ..formula.expression import Scope
 from .occupancy.errors import Slopes, StepErrors
@@ -192,6 +192,7 @@ class StateResults(OutcomeResults):
                     self._answer(*engines[key], q, patient, simulation, transform) for q in queries
                 ]
                 found.append(np.hstack(parts))
+                self._warn_of_unknown_hazards(patient, found[-1][0])
         table = np.array([*found, np.nan * found[0]])[which]
         states = len(self._outcomes.states)
         values, variances = table.reshape(len(index), 2, -1, states).transpose(1, 0, 3, 2)
@@ -257,6 +258,26 @@ class StateResults(OutcomeResults):
         rows = crossed(index, states, name) if states else index
         return [pd.DataFrame(part.reshape(len(rows), -1), rows, times) for part in parts]
 
+    def _initial_state(self) -> int:
+        outcomes = self._outcomes
+        unentered = np.setdiff1d(outcomes.origin, outcomes.target)
+        if len(unentered) != 1:
+            raise ValueError(
+                "No one state comes before all others. Choose with state=:"
+                f" {listing(outcomes.states)}."
+            )
+        return int(unentered[0])
+
+    def _warn_of_unknown_hazards(self, patient: _Patient, values: Array) -> None:
+        outcomes = self._outcomes
+        reached = values.reshape(-1, len(outcomes.states)).sum(axis=0)[outcomes.origin] > 0
+        for k in np.flatnonzero(reached & (patient.strata < 0)).tolist():
+            warn(
+                f"Nobody in a row's stratum was at risk of {outcomes.name}"
+                f" {self._outcome_title(k)}, so its hazard is unknown, and is taken to be zero.",
+                ExtrapolationWarning,
+            )
+
     def _occupancy(
         self,
         integrate: bool,
@@ -275,7 +296,7 @@ class StateResults(OutcomeResults):
                 f"n_paths must be a whole number, 100 or more: {simulation.n_paths!r}."
             )
         states = self._outcomes.states
-        origin = self._outcomes.origin[0] if state is None else position_of(state, states, "state")
+        origin = self._initial_state() if state is None else position_of(state, states, "state")
         (start,) = checked_times(start, "start")
         if horizon is None:
             grid = self._times(times, start)
@@ -332,13 +353,14 @@ class StateResults(OutcomeResults):
         start : float
             The time at which the state is known.
         state : label, optional
-            That state; by default the origin of the first transition.
+            That state; by default the one that no transition enters.
         horizon : float, optional
             Hold the later time here, and move the start instead.
         kind : {"marginal", "conditional", "dynamic"}
             Required with a frailty. Marginal averages over a cluster drawn at random at the start.
             Conditional takes the predicted frailties of the row's cluster, or ``frailty``. Dynamic
-            averages over their posterior.
+            averages over their posterior, and its limits are for that average, not for the
+            cluster's own risk.
         frailty : float, array_like, str or mapping, optional
             One value, one a row, a column's name, or one for each outcome.
         unseen : {"raise", "marginal"}
