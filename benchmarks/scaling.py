@@ -12,7 +12,7 @@ from scipy import stats
 
 import sm_frailty as sf
 
-_CLUSTER_SIZE, _TIMES = 50, [0.2, 0.5, 1]
+_CLUSTER_SIZE, _TIMES = 100, [0.2, 0.5, 1]
 _ONE_EVENT = "Surv(time, status > 0) ~ x + "
 _MODELS = {
     "Cox": (sf.cox_frailty, _ONE_EVENT + "frailty(center)"),
@@ -50,10 +50,10 @@ def _steps(model: str, data: pd.DataFrame) -> Iterator[tuple[str, Callable[[], A
     build, formula = _MODELS[model]
     fits: list[Any] = []
     yield "fit", lambda: fits.append(build(formula, data).fit(progress=False))
-    fit, new = fits[0], data[["x"]]
+    fit, new = fits[0], data[["x"]][::10]
     if model in ("Competing", "Multi-state"):
         # Each subject's history is a product over all event times, so their number is held.
-        yield "prediction", lambda: fit.transition_probabilities(new[:20], _TIMES, kind="marginal")
+        yield "prediction", lambda: fit.transition_probabilities(new[:5], _TIMES, kind="marginal")
     else:
         yield "prediction", lambda: fit.get_prediction(new, "survival", _TIMES, kind="marginal")
     kinds = ("martingale", "deviance", "cox_snell", "schoenfeld")
@@ -83,7 +83,7 @@ def main() -> None:
     """Print a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=list(_MODELS))
-    parser.add_argument("--rows", type=int, default=20_000, help="of the smaller data set")
+    parser.add_argument("--rows", type=int, default=10_000, help="of the smaller data set")
     options = parser.parse_args()
     print("| Model | Step | Seconds | Times the smaller | Peak MB | Times the smaller |")
     print("|---|---|--:|--:|--:|--:|")

@@ -393,7 +393,10 @@ def test_a_patient_with_several_rows_is_standardised_once():
     whole = sf.competing_risks_frailty(text, data).fit().compare_clusters(0.5)
     text = text.replace("Surv(", "Surv(start, ")
     found = sf.competing_risks_frailty(text, split).fit().compare_clusters(0.5)
-    pd.testing.assert_frame_equal(found, whole, rtol=1e-4)
+    exact = ["patients", "events", "incidence", "excess"]
+    pd.testing.assert_frame_equal(found[exact], whole[exact], rtol=1e-6)
+    # The baseline's share of an error is found on bins of time, which follow the rows.
+    assert_allclose(found["se"], whole["se"], rtol=2e-3)
     late = sf.competing_risks_frailty(text, second).fit().compare_clusters(0.5)
     assert (late["patients"] == 30).all()
     with pytest.warns(sf.exceptions.DataWarning, match="taken to continue"):

@@ -20,7 +20,7 @@ _PATIENTS, _FOR_SLOPES = 512, 64
 
 
 def _by_stratum(
-    curve: Curve, outcomes: Outcomes, rows: Rows, weights: Array, times: Array
+    curve: Curve, outcomes: Outcomes, rows: Rows, weights: Array, times: Array, clusters: int
 ) -> Iterator[tuple[Markov, Subjects]]:
     """Give each stratum's steps and a few patients who stand for all. The rows are stacked."""
     width, linear = len(outcomes), curve.linear(rows)
@@ -33,7 +33,7 @@ def _by_stratum(
     for own in np.split(order, np.flatnonzero(np.diff(strata[order, 0])) + 1):
         patients = Subjects(log_risk[own], loading[own], weights[own] / weights.sum())
         yield (
-            Markov(outcomes, steps_through(curve, strata[own[0]], times)),
+            Markov(outcomes, steps_through(curve, strata[own[0]], times, clusters)),
             patients.reduced(_PATIENTS),
         )
 
@@ -55,7 +55,7 @@ def standardize(
     count, clusters = len(logs), [fixed(own, parameters) for own in logs]
     values, own, own_excess = np.zeros((3, count, len(times) * len(outcomes.states)))
     shared, shifts = 0.0, 0.0
-    for markov, patients in _by_stratum(curve, outcomes, rows, weights, times):
+    for markov, patients in _by_stratum(curve, outcomes, rows, weights, times, count):
         values += [markov.values(query, patients + cluster) for cluster in clusters]
         if not assumptions.errors:
             continue

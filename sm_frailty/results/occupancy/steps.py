@@ -11,7 +11,7 @@ from ..._typing import Array
 from ..curves import SLACK, CoxCurve, Curve
 from ..quantities import Quantity
 
-MOST_EXACT_STEPS = 10_000
+MOST_EXACT_STEPS, _MOST_REPEATED_STEPS = 10_000, 200_000
 _POOLED, _GEOMETRIC, _EVEN = 1500, 700, 300
 
 
@@ -56,11 +56,12 @@ class Steps:
         return np.maximum(np.searchsorted(self.grid, time * SLACK, "right") - 1, 0)
 
 
-def steps_through(curve: Curve, strata: Array, times: Array) -> list[Steps]:
+def steps_through(curve: Curve, strata: Array, times: Array, repeats: int = 1) -> list[Steps]:
     """Cut time up to the last of some times, with a cut at each. A time of -1 is the origin.
 
     A Cox baseline of moderate size gets one set of steps, which is exact. Otherwise there is a
-    second with twice the spacing, and the two extrapolate to the limit.
+    second with twice the spacing, and the two extrapolate to the limit. That starts sooner if the
+    steps are to be taken many times.
     """
     codes, last = np.unique(strata[strata >= 0]), max(times.max(), 0)
     cuts = np.r_[-1, times]
@@ -70,7 +71,7 @@ def steps_through(curve: Curve, strata: Array, times: Array) -> list[Steps]:
         grid = np.unique(np.r_[cuts, events[events <= last * SLACK]])
         grid = grid[np.r_[grid[1:] > np.maximum(grid[:-1] * SLACK, grid[:-1]), True]]
         exact = Steps.of(curve, strata, grid, True)
-        if len(grid) <= MOST_EXACT_STEPS:
+        if len(grid) <= min(MOST_EXACT_STEPS, max(2 * _POOLED, _MOST_REPEATED_STEPS / repeats)):
             return [exact]
         total = np.r_[0, np.cumsum(np.bincount(exact.step, exact.rises, len(grid) - 1))]
         grids = []
