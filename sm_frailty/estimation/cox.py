@@ -7,6 +7,7 @@ conjugate gradients profile them out without forming it.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -178,17 +179,20 @@ class CoxPoint(MarginalPoint):
         ):
             return rough
 
-        # The last row is the jumps' own score; the others are their information with the rest.
-        targets = np.empty((len(self.params) + 1, len(self.jumps)))
-        targets[:-1][~active], targets[-1] = 0, likelihood.jump_weights - self.expected
         through_cells = np.vstack([integral.spread(slopes), integral.cross])
         pull, negative = self.risk * self.span_slope, -self.jumps
-        for i in np.flatnonzero(active):
+
+        def target(i: int) -> Array:
+            """Give the jumps' information with a parameter; past the last, their own score."""
+            if i == len(active):
+                return likelihood.jump_weights - self.expected
+            if not active[i]:
+                return np.zeros(len(negative))
             extra = (pull, likelihood.span_exog[i]) if i < len(slopes) else None
             sums = coverage.over_risk_sets(self.risk, through_cells[i], likelihood.cell, extra)
-            np.multiply(sums, negative, out=targets[i])
+            return np.multiply(sums, negative, out=sums)
 
-        solutions, explained, concave = self._solve_all(targets, min(tolerance, 1e-6), previous)
+        solutions, explained, concave = self._solve_all(target, min(tolerance, 1e-6), previous)
         return Quadratic(
             gradient - explained[:-1, -1],
             information - explained[:-1, :-1],
@@ -222,28 +226,29 @@ class CoxPoint(MarginalPoint):
         )
 
     def _solve_all(
-        self, targets: Array, tolerance: float, previous: Quadratic | None
+        self, target: Callable[[int], Array], tolerance: float, previous: Quadratic | None
     ) -> tuple[Array, Array, bool]:
         """Give the solutions, their products with the targets to second order, and if undamped."""
-        solutions, residuals = np.empty_like(targets), np.empty_like(targets)
-        guesses = [None] * len(targets)
+        count = len(self.params) + 1
+        solutions, explained = np.empty((count, len(self.jumps))), np.zeros((count, count))
+        corrected = np.empty_like(solutions)
+        guesses = [None] * count
         if previous is not None and previous.sensitivity is not None:
             guesses = [*previous.sensitivity, None]
         # The jumps' own step is never used beyond the search, so it need not be precise.
-        tolerances = [tolerance] * (len(targets) - 1) + [max(tolerance, 1e-6)]
+        tolerances = [tolerance] * (count - 1) + [max(tolerance, 1e-6)]
         for damping in _DAMPINGS:
             try:
-                for i, arguments in enumerate(zip(targets, tolerances, guesses, strict=True)):
-                    solutions[i], residuals[i] = self.solve(*arguments, damping)
+                for i in range(count):
+                    own = target(i)
+                    solutions[i], residual = self.solve(own, tolerances[i], guesses[i], damping)
+                    np.add(own, residual, out=corrected[i])
             except NotPositiveError:
                 continue
-            residuals += targets
-            explained = sum(
-                solutions[:, part] @ residuals[:, part].T
-                for part in chunks(len(self.jumps), 1, 4096)
-            )
-            return solutions, (explained + np.transpose(explained)) / 2, damping == 0
-        return targets * np.nan, np.full((len(targets), len(targets)), np.nan), False
+            for part in chunks(len(self.jumps), 1, 4096):
+                explained += solutions[:, part] @ corrected[:, part].T
+            return solutions, (explained + explained.T) / 2, damping == 0
+        return np.full_like(solutions, np.nan), explained + np.nan, False
 
     def jump_scores(self, change: Array) -> Array:
         """Give each row's score along a change in the log jumps."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special, stats
@@ -115,12 +115,17 @@ def _draw_additive(
     return out
 
 
+@lru_cache(maxsize=8192)
+def _log_quantiles(shape: float) -> Array:
+    return np.log(np.maximum(special.gammaincinv(shape, special.ndtr(_FINE)), 1e-100))
+
+
 def _gamma_quantile(shape: Array, q: Array) -> Array:
     """Give the quantiles; for many shapes, from a table at the fine normal scores."""
     shapes, which = np.unique(np.maximum(shape, 1e-300), return_inverse=True)
     if len(shapes) == 1 or len(shapes) * len(_FINE) > len(q):
         return special.gammaincinv(shapes[which], q)
-    table = np.log(np.maximum(special.gammaincinv(shapes[:, None], special.ndtr(_FINE)), 1e-100))
+    table = np.array([_log_quantiles(shape) for shape in shapes.tolist()])
     place = (special.ndtri(q) - _FINE[0]) / (_FINE[1] - _FINE[0])
     below = place.astype(np.intp)
     return np.exp(table[which, below] + (place - below) * np.diff(table)[which, below])
