@@ -21,6 +21,7 @@ extensions = [
     "run_examples",
 ]
 
+exclude_patterns = ["_tables"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 

@@ -16,10 +16,10 @@ from .. import frailties
 from .._data import SurvivalData
 from .._jobs import showing_steps
 from .._messages import choose, listing, warn
-from .._specification import Component, Counts, Specification
+from .._specification import Component, Specification
 from .._typing import Array
 from ..estimation.estimate import Estimate, Fitter, Settings
-from ..exceptions import ConvergenceWarning, FormulaError, InfiniteEstimateWarning, UnsupportedError
+from ..exceptions import FormulaError, UnsupportedError
 from ..formula.arrays import exog_frame
 from ..formula.design import Design, NewRows
 from ..formula.matrix import display
@@ -27,30 +27,7 @@ from ..formula.prepare import Prepared, caller_variables, prepare
 from ..results import FrailtyResults, FrailtyResultsWrapper
 from ..results.laws import Laws
 from ..results.quantities import Quantity
-from . import checks, marginal
-
-
-def _digests(data: SurvivalData, cause: Array) -> tuple[str, str]:
-    """Identify the outcomes, and how the strata divide them, whatever the order of the rows."""
-    columns = (data.entry, data.stop, data.stop if data.upper is None else data.upper, data.weights)
-    hashes = cause.astype(np.uint64)
-    for column in columns:
-        hashes = pd.util.hash_array(hashes + (column + 0.0).view(np.uint64))
-    by_stratum = np.zeros(len(data.strata), dtype=np.uint64)
-    np.add.at(by_stratum, data.strata.codes, hashes)
-    return f"{hashes.sum():x}", f"{pd.util.hash_array(by_stratum).sum():x}"
-
-
-def _unique_names(taken: Sequence[str], names: Sequence[str], prefix: str) -> list[str]:
-    """Let a covariate called theta keep its name; the parameter becomes frailty.theta."""
-    out: list[str] = []
-    seen = set(taken)
-    for name in names:
-        while name in seen:
-            name = f"{prefix}.{name}"
-        out.append(name)
-        seen.add(name)
-    return out
+from . import checks, describe, marginal
 
 
 class SurvivalModel(LikelihoodModel):
@@ -165,18 +142,12 @@ class SurvivalModel(LikelihoodModel):
         fitter = self._make_fitter(data, design, options, families)
         self._check_fitter(fitter, fe_names)
 
-        fe_names = _unique_names([], fe_names, "x")
-        baseline_names = _unique_names(fe_names, self._baseline_names(fitter), "baseline")
-        frailty_names = _unique_names(
+        fe_names = describe.unique_names([], fe_names, "x")
+        baseline_names = describe.unique_names(fe_names, self._baseline_names(fitter), "baseline")
+        frailty_names = describe.unique_names(
             fe_names + baseline_names, list(fitter.frailty_domains), "frailty"
         )
-        given = prepared.data
-        kind = prepared.cause
-        if "trans" in prepared.roles:
-            kind = kind.astype(np.uint64) + pd.util.hash_array(
-                prepared.roles["trans"].to_numpy(str).astype(object)
-            )
-        outcome_digest, risk_set_digest = _digests(given, kind)[0], _digests(data, data.event)[1]
+        outcome_digest, risk_set_digest = describe.digests(prepared, data)
         spec = Specification(
             kind=next(
                 base.__name__
@@ -192,16 +163,8 @@ class SurvivalModel(LikelihoodModel):
             baseline_names=baseline_names,
             frailty_names=frailty_names,
             domains=fitter.domains,
-            counts=Counts(
-                rows=len(given),
-                observations=int(given.copies.sum()),
-                events=int(given.copies @ given.failed),
-                dropped=prepared.dropped,
-                groups={groups.name: len(groups) for groups in data.groups},
-                strata=len(data.strata),
-                clusters=None if given.cluster is None else len(given.cluster),
-            ),
-            weight_type=given.weight_type,
+            counts=describe.counts(prepared, data),
+            weight_type=prepared.data.weight_type,
             outcome_digest=outcome_digest,
             risk_set_digest=risk_set_digest,
             notes=notes,
@@ -451,7 +414,7 @@ class SurvivalModel(LikelihoodModel):
         )
         with showing_steps(progress):
             estimate = self._fitter.fit(settings)
-        problems = self._problems(estimate)
+        problems = describe.problems(estimate, self.spec.names, self._levels_without_events)
         for message, category in problems:
             warn(message, category)
         results = self._results_class(self, estimate, [message for message, _ in problems])
@@ -478,30 +441,6 @@ class SurvivalModel(LikelihoodModel):
                 'Sampling weights need cov_type="robust": the other depends on how they are scaled.'
             )
         return cov_type == "robust"
-
-    def _problems(self, estimate: Estimate) -> list[tuple[str, type[Warning]]]:
-        """Say what went wrong, for both the warnings and the summary."""
-        problems: list[tuple[str, type[Warning]]] = []
-        drifting = [
-            name for name, flag in zip(self.spec.names, estimate.drifting, strict=True) if flag
-        ]
-        if drifting or not estimate.converged:
-            empty = self._levels_without_events()
-            cause = f"There are no events where {' or '.join(empty)}. " if empty else ""
-            if drifting or empty:
-                message = (
-                    f"{cause}The likelihood has no maximum: it keeps rising as "
-                    f"{listing(drifting) or 'a coefficient'} runs to the end of its range. That "
-                    "estimate, its standard error and its Wald test mean nothing."
-                )
-                problems.append((message, InfiniteEstimateWarning))
-        if not estimate.converged:
-            message = (
-                f"The fit did not converge in {estimate.iterations} iterations, so these are not "
-                "the estimates. Raise maxiter, or simplify the model."
-            )
-            problems.append((message, ConvergenceWarning))
-        return problems
 
     def _levels_without_events(self) -> list[str]:
         return checks.levels_without_events(self._rows(), self.spec.design)

@@ -16,12 +16,13 @@ from .._messages import check_alpha, choose, listing, show, warn
 from .._outcomes import crossed
 from .._typing import Array
 from ..exceptions import DataWarning, UnsupportedError
+from .following import Simulation
 from .occupancy.frailties import Assumptions
 from .occupancy.markov import Query
 from .occupancy.standardized import standardize
 from .prediction import Prediction
 from .requests import Request
-from .states import Simulation, StateResults, probability_limits
+from .states import StateResults, probability_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -116,7 +116,7 @@ def _draw_additive(
 
 
 @lru_cache(maxsize=8192)
-def _log_quantiles(shape: float) -> Array:
+def _log_gamma_quantiles(shape: float) -> Array:
     return np.log(np.maximum(special.gammaincinv(shape, special.ndtr(_FINE)), 1e-100))
 
 
@@ -125,7 +125,7 @@ def _gamma_quantile(shape: Array, q: Array) -> Array:
     shapes, which = np.unique(np.maximum(shape, 1e-300), return_inverse=True)
     if len(shapes) == 1 or len(shapes) * len(_FINE) > len(q):
         return special.gammaincinv(shapes[which], q)
-    table = np.array([_log_quantiles(shape) for shape in shapes.tolist()])
+    table = np.array([_log_gamma_quantiles(shape) for shape in shapes.tolist()])
     place = (special.ndtri(q) - _FINE[0]) / (_FINE[1] - _FINE[0])
     below = place.astype(np.intp)
     return np.exp(table[which, below] + (place - below) * np.diff(table)[which, below])
