@@ -414,7 +414,7 @@ class SurvivalModel(LikelihoodModel):
         )
         with showing_steps(progress):
             estimate = self._fitter.fit(settings)
-        problems = describe.problems(estimate, self.spec.names, self._levels_without_events)
+        problems = self._problems(estimate)
         for message, category in problems:
             warn(message, category)
         results = self._results_class(self, estimate, [message for message, _ in problems])
@@ -441,6 +441,9 @@ class SurvivalModel(LikelihoodModel):
                 'Sampling weights need cov_type="robust": the other depends on how they are scaled.'
             )
         return cov_type == "robust"
+
+    def _problems(self, estimate: Estimate) -> list[tuple[str, type[Warning]]]:
+        return describe.problems(estimate, self.spec.names, self._levels_without_events)
 
     def _levels_without_events(self) -> list[str]:
         return checks.levels_without_events(self._rows(), self.spec.design)
