@@ -201,12 +201,20 @@ class LaplaceFitter(Fitter):
         criterion = replace(top.criterion, chart=self.chart(near, pin))
         return criterion.climb(criterion.chart.start, self._guess(top.nuisance[: self.k]))
 
+    @property
+    def _is_lone_variance(self) -> bool:
+        """Whether one variance at zero leaves the ordinary model, which is already fitted."""
+        terms = self.effects.terms
+        return len(terms) == 1 and terms[0].width == 1 and not self._null.drifting.any()
+
     def _boundary_tests(self, top: CriterionPoint, values: Array, llf: float) -> list[BoundaryTest]:
         tests = []
         for term, first in zip(self.effects.terms, self.effects.first_parameter, strict=False):
             for index in range(first, first + term.width * (term.fixed is None)):
                 fall = 0.0
-                if values[index] > 0:
+                if values[index] > 0 and top.criterion.method == "ml" and self._is_lone_variance:
+                    fall = llf - self._null.llf
+                elif values[index] > 0:
                     null = cast(CriterionPoint, self._pinned(top, values, (index, 0.0)).point)
                     fall = top.value - null.value
                     if top.criterion.method == "ml" and null.state:
