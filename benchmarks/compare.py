@@ -89,7 +89,7 @@ def _shortfall(case: Case, data: pd.DataFrame, ours: Timing, theirs: Timing) -> 
     found, best = theirs.runs[0], np.array(ours.runs[0]["llf"])
     if "params" in found:
         return f"{best[0] - our_model(case.fit, data).loglike(found['params']):.3f}"
-    return f"{np.max(best - found['llf']):.3f}" if "llf" in found else ""
+    return f"{np.nanmax(best - found['llf']):.3f}" if "llf" in found else ""
 
 
 def _rows(case: Case, folder: Path, options: argparse.Namespace) -> list[list[str]]:

@@ -35,7 +35,11 @@ run <- function() {
     stringsAsFactors = FALSE
   )
   list(llf = mapply(function(frailty, baseline) {
-    attr(parfm(formula(), cluster = "g", dist = baseline, frailty = frailty, data = data), "loglik")
+    # A cell that stops with an error counts for the time it took.
+    tryCatch(
+      attr(parfm(formula(), cluster = "g", dist = baseline, frailty = frailty, data = data), "loglik"),
+      error = function(e) NaN
+    )
   }, grid$frailty, grid$baseline))
 }
 

@@ -106,6 +106,9 @@ class MarginalFitter(Fitter):
         if not self.likelihood.has_frailty:
             return nulls[0], nulls
 
+        for null in climbs:
+            # It is as large as the design, and nothing more is asked of it.
+            null.quadratic.sensitivity = None
         nuisance = nulls[0].point.nuisance
         best = None if given is None else maximize(search, given, nuisance)
         # A baseline that ran off to infinity without the frailty is no place to start from.
