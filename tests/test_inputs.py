@@ -249,19 +249,20 @@ def test_arrays(kidney, kind):
 
 
 @pytest.mark.parametrize("baseline", ["cox", *list(BASELINES)[:-2], "piecewise"])
-@pytest.mark.parametrize(("unit", "scale"), [(86_400, 1e6), (1 / 36_525, 1e-6)])
-def test_units(retinopathy, baseline, unit, scale):
+def test_units(retinopathy, baseline):
     formula, options = "Surv(futime, status) ~ trt + risk + frailty(id)", {"baseline": baseline}
     model, options = (sf.cox_frailty, {}) if baseline == "cox" else (sf.parametric_frailty, options)
-    moved = retinopathy.assign(futime=retinopathy.futime * unit, risk=retinopathy.risk * scale)
-    a, b = (model(formula, data, **options).fit() for data in (retinopathy, moved))
-    assert b.converged
-    assert_allclose(b.llf + (baseline != "cox") * b.n_events * np.log(unit), a.llf, rtol=1e-9)
-    assert_allclose(
-        [*b.fe_params * [1, scale], *b.bse_fe * [1, scale], *b.frailty_params],
-        [*a.fe_params, *a.bse_fe, *a.frailty_params],
-        rtol=1e-5,
-    )
+    a = model(formula, retinopathy, **options).fit()
+    for unit, scale in [(86_400, 1e6), (1 / 36_525, 1e-6)]:
+        moved = retinopathy.assign(futime=retinopathy.futime * unit, risk=retinopathy.risk * scale)
+        b = model(formula, moved, **options).fit()
+        assert b.converged
+        assert_allclose(b.llf + (baseline != "cox") * b.n_events * np.log(unit), a.llf, rtol=1e-9)
+        assert_allclose(
+            [*b.fe_params * [1, scale], *b.bse_fe * [1, scale], *b.frailty_params],
+            [*a.fe_params, *a.bse_fe, *a.frailty_params],
+            rtol=1e-5,
+        )
 
 
 @both_models

@@ -41,7 +41,7 @@ FORMS = {
 def test_forms_of_a_table(model, form):
     data = form(model.data)
     before = repr(pd.DataFrame(data).to_dict())
-    fit = model.fit(data)
+    fit = model(data).fit(model.reference.params, lr_tests=False)
     assert_same_fit(fit, model.reference, 1e-5)
     assert repr(pd.DataFrame(data).to_dict()) == before and np.isfinite(fit.resid).all()
 

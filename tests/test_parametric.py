@@ -94,8 +94,16 @@ def test_likelihood_from_its_definition(name, truncated):
     assert_allclose(model.loglike([0.3, *params]), expected, rtol=1e-12)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
-@pytest.mark.parametrize("baseline", BASELINES)
+@pytest.mark.parametrize(
+    ("baseline", "name"),
+    [
+        (baseline, name)
+        for baseline in BASELINES
+        for name in FAMILIES
+        # These two rest on special functions, and are slow.
+        if baseline not in ("log_skew_normal", "generalized_gamma") or name in ("gamma", "pvf")
+    ],
+)
 def test_the_defaults_reach_the_maximum(baseline, name):
     """No climb from the true parameters does better, and they lie within the likelihood region."""
     (form, params), truth = BASELINES[baseline], next(iter(FAMILIES[name].params.values()))

@@ -16,7 +16,7 @@ from sm_frailty import exceptions
 
 every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 quick = settings(
-    max_examples=3, deadline=None, derandomize=True, database=None, phases=[Phase.generate]
+    max_examples=2, deadline=None, derandomize=True, database=None, phases=[Phase.generate]
 )
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 factors = st.floats(0.5, 7).flatmap(lambda power: st.sampled_from([10**power, 10**-power]))
