@@ -173,7 +173,7 @@ def test_marginal_curves_match_a_very_large_sample(name):
 def test_bands_cover_at_their_nominal_rate(model):
     (form, params), times, covered = BASELINES["weibull"], [0.5, 2], []
     exposure = np.exp(0.6) * form.cumulative_hazard(times, params)
-    for seed in range(120):
+    for seed in range(200):
         data = simulated(clusters=80, seed=seed)
         fit, new = (
             model("Surv(time, status) ~ x + z + frailty(id)", data).fit(lr_tests=False),
