@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,6 +6,11 @@ import pytest
 import sm_frailty as sf
 
 os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_collection_finish():
+    # The libraries hold millions of objects, which every full collection would visit again.
+    gc.freeze()
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import linalg
 
 import sm_frailty as sf
@@ -37,6 +38,12 @@ BASELINES = {
     "piecewise": (sf.baselines.Piecewise([0.5, 1.5]), [0.3, 0.8, 0.5]),
     "spline": (sf.baselines.Spline([0, 1, 4], smoothing=0), [0.1, 0.5, 0.7, 0.4, 0.5]),
 }
+
+
+def slow_if_special(baseline):
+    """Mark the baselines that rest on special functions, whose fits take many times as long."""
+    special = baseline in ("log_skew_normal", "generalized_gamma")
+    return pytest.param(baseline, marks=[pytest.mark.slow] * special)
 
 
 def r_data(name):

@@ -1,5 +1,6 @@
 """Profile intervals, likelihood-ratio and score tests, the bootstrap, and model selection."""
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -159,7 +160,8 @@ def test_a_failed_cell_does_not_stop_the_grid(kidney):
 
 
 def test_a_grid_of_cox_fits_in_parallel(kidney):
-    grid = sf.select_model(KIDNEY, kidney, "cox", ["none", "gamma"], ties="breslow", n_jobs=2)
+    with joblib.parallel_config(backend="threading"):
+        grid = sf.select_model(KIDNEY, kidney, "cox", ["none", "gamma"], ties="breslow", n_jobs=2)
     assert_allclose(grid.llf.loc["cox"], [-184.6570937, -182.0533589])
 
 
@@ -185,6 +187,7 @@ def test_homogeneity_against_its_definition():
     assert_allclose(fit.test_homogeneity().statistic, statistic / np.sqrt(variance), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_homogeneity_holds_its_level():
     formula = "Surv(time, status) ~ x + z + strata(arm) + cluster(id)"
     z = [
@@ -201,7 +204,9 @@ def test_the_bootstrap_does_not_depend_on_the_workers(kidney):
     assert not one.params.equals(fit.bootstrap(12, seed=2, progress=False).params)
 
 
-@pytest.mark.parametrize("term", ["frailty(id)", "cluster(id)", "1"])
+@pytest.mark.parametrize(
+    "term", [pytest.param("frailty(id)", marks=pytest.mark.slow), "cluster(id)", "1"]
+)
 def test_the_bootstrap_agrees_with_the_sandwich(term):
     fit = sf.cox_frailty(
         f"Surv(time, status) ~ x + z + I(id %% 2) + {term}", simulated(clusters=150)

@@ -7,7 +7,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
-from support import BASELINES, KIDNEY, R, assert_same_fit
+from support import BASELINES, KIDNEY, R, assert_same_fit, slow_if_special
 
 import sm_frailty as sf
 from sm_frailty.exceptions import DataWarning, MissingValueError
@@ -91,7 +91,10 @@ def test_order_of_terms(clean, model):
 
 
 @pytest.mark.parametrize("column", ["time", "status", "age", "kind", "id", "w", "o", "s", "c"])
-@pytest.mark.parametrize("convert", [lambda d: d, arrow, pd.DataFrame.convert_dtypes])
+@pytest.mark.parametrize(
+    "convert",
+    [lambda d: d, arrow, pytest.param(pd.DataFrame.convert_dtypes, marks=pytest.mark.slow)],
+)
 def test_one_mask_for_missing_values(clean, column, convert):
     formula = (
         "Surv(time, status == 1) ~ I(age > 40) + kind + offset(o) + strata(s) + cluster(c) +"
@@ -248,7 +251,9 @@ def test_arrays(kidney, kind):
     assert_allclose(fit.predict([[1, 40]]), fit.fe_params @ [1, 40])
 
 
-@pytest.mark.parametrize("baseline", ["cox", *list(BASELINES)[:-2], "piecewise"])
+@pytest.mark.parametrize(
+    "baseline", [slow_if_special(name) for name in ("cox", *list(BASELINES)[:-2], "piecewise")]
+)
 def test_units(retinopathy, baseline):
     formula, options = "Surv(futime, status) ~ trt + risk + frailty(id)", {"baseline": baseline}
     model, options = (sf.cox_frailty, {}) if baseline == "cox" else (sf.parametric_frailty, options)

@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import BASELINES, FAMILIES, FREE, R, assert_same_fit, r_data, simulated
+from support import (
+    BASELINES,
+    FAMILIES,
+    FREE,
+    R,
+    assert_same_fit,
+    r_data,
+    simulated,
+    slow_if_special,
+)
 
 import sm_frailty as sf
 from sm_frailty import frailties as F
@@ -89,7 +98,7 @@ def test_narrow_intervals_are_exact_times(name):
     assert_allclose(a.se, b.se, rtol=0.1)
 
 
-@pytest.mark.parametrize("baseline", BASELINES)
+@pytest.mark.parametrize("baseline", [slow_if_special(name) for name in BASELINES])
 def test_every_baseline_recovers_the_truth(baseline):
     form, params = BASELINES[baseline]
     model = sf.parametric_frailty(

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
-from support import BASELINES, FAMILIES, FREE, KIDNEY, R, assert_same_fit, r_data, simulated
+from support import (
+    BASELINES,
+    FAMILIES,
+    FREE,
+    KIDNEY,
+    R,
+    assert_same_fit,
+    r_data,
+    simulated,
+    slow_if_special,
+)
 
 import sm_frailty as sf
 
@@ -94,16 +104,8 @@ def test_likelihood_from_its_definition(name, truncated):
     assert_allclose(model.loglike([0.3, *params]), expected, rtol=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("baseline", "name"),
-    [
-        (baseline, name)
-        for baseline in BASELINES
-        for name in FAMILIES
-        # These two rest on special functions, and are slow.
-        if baseline not in ("log_skew_normal", "generalized_gamma") or name in ("gamma", "pvf")
-    ],
-)
+@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("baseline", [slow_if_special(name) for name in BASELINES])
 def test_the_defaults_reach_the_maximum(baseline, name):
     """No climb from the true parameters does better, and they lie within the likelihood region."""
     (form, params), truth = BASELINES[baseline], next(iter(FAMILIES[name].params.values()))

@@ -169,6 +169,7 @@ def test_marginal_curves_match_a_very_large_sample(name):
             assert_allclose(found, observed.loc[x], atol=0.007)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [sf.cox_frailty, sf.parametric_frailty])
 def test_bands_cover_at_their_nominal_rate(model):
     (form, params), times, covered = BASELINES["weibull"], [0.5, 2], []
