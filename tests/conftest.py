@@ -14,6 +14,14 @@ def pytest_collection_finish():
 
 
 @pytest.fixture
+def close_figures():
+    from matplotlib import pyplot
+
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture
 def kidney():
     return sf.datasets.load("kidney")
 

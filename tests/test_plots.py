@@ -17,12 +17,7 @@ from sm_frailty.plots import canvas, intervals, residuals
 
 NEW = pd.DataFrame({"sex": [1, 2], "age": 40, "id": [21, 7]}, index=["man", "woman"])
 AWKWARD = ["_first", "$5 to $10", r"$\nonsense$", "<b>50%</b> & a_b"]
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
+pytestmark = pytest.mark.usefixtures("close_figures")
 
 
 @pytest.fixture(scope="module")

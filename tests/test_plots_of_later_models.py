@@ -11,12 +11,7 @@ from test_plots import bars, texts
 import sm_frailty as sf
 
 TIMES = [0.2, 0.5, 1]
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
+pytestmark = pytest.mark.usefixtures("close_figures")
 
 
 @pytest.fixture(scope="module")

@@ -77,6 +77,7 @@ def test_splitting_rows_changes_nothing(model, rng):
     assert_same_fit(model.fit(pd.concat(parts)), model.reference, 1e-5)
 
 
+SPECIALS = ("frailty", "strata", "offset", "cluster", "common", "only")
 WORDS = [
     *(
         "x",
@@ -115,23 +116,7 @@ WORDS = [
         ")",
         "]",
     ),
-    *(
-        f"{name}("
-        for name in (
-            "frailty",
-            "strata",
-            "offset",
-            "cluster",
-            "common",
-            "only",
-            "I",
-            "C",
-            "log",
-            "bs",
-            "Surv",
-            "Q",
-        )
-    ),
+    *(f"{name}(" for name in (*SPECIALS, "I", "C", "log", "bs", "Surv", "Q")),
     *("dist=", "theta=", "structure=", "(1 | g)", "frailty(g)", "only(x, [1])", "(x || g)"),
 ]
 ATOMS = st.sampled_from(
@@ -154,17 +139,7 @@ TERMS = st.recursive(
             ]
             + [
                 f"{name}({arguments})"
-                for name in (
-                    "frailty",
-                    "strata",
-                    "offset",
-                    "cluster",
-                    "common",
-                    "only",
-                    "C",
-                    "log",
-                    "poly",
-                )
+                for name in (*SPECIALS, "C", "log", "poly")
                 for arguments in ("{}", "{}, {}")
             ]
             + [

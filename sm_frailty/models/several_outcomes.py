@@ -149,7 +149,7 @@ class OutcomesModel(SurvivalModel):
             raise UnsupportedError(
                 'two_stage=True has no sandwich errors. Use cov_type="nonrobust" or the bootstrap.'
             )
-        if self.spec.families and self._frailty.is_laplace:
+        if self._is_gaussian_laplace:
             return random_effects.is_robust(self._rows(), robust, cov_type is not None)
         return robust
 

@@ -122,10 +122,8 @@ class CompetingRisksResults(StateResults):
         return ~later
 
     def _standardized(self, times: Array, errors: bool) -> list[Array]:
-        if not self._spec.families:
-            raise ValueError("The model has no frailty. Add frailty(g) to compare clusters.")
-        data, width = self.model._rows(), len(self._outcomes)
-        assumptions = Assumptions(lambda: self._joint_laws, self._uncertainty, errors)
+        laws, data, width = self._joint_laws, self.model._rows(), len(self._outcomes)
+        assumptions = Assumptions(lambda: laws, self._uncertainty, errors)
         first = self._is_first_row
         rows, weights = data.rows.take(first.repeat(width)), data.weights[::width][first]
         distinct, same = np.unique(times, return_inverse=True)
