@@ -2,7 +2,7 @@
 
 from statsmodels.iolib.smpickle import load_pickle as load
 
-from . import baselines, datasets, exceptions, frailties, multistate, simulate
+from . import baselines, datasets, domains, exceptions, frailties, multistate, simulate
 from ._version import __version__
 from .comparison import compare, lr_test
 from .forest import forest_plot
@@ -35,6 +35,7 @@ __all__ = [
     "competing_risks_frailty",
     "cox_frailty",
     "datasets",
+    "domains",
     "exceptions",
     "forest_plot",
     "frailties",

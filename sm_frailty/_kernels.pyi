@@ -1,4 +1,4 @@
-from sm_frailty._typing import Array
+from sm_frailty._core.typing import Array
 
 def gamma_log_moments(d: Array, s: Array, theta: float, out: Array) -> None: ...
 def series_coefficients(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._domains import Domain
+from .domains import Domain
 from .formula.design import Design
 from .frailties import Frailty
 

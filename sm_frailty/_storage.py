@@ -18,11 +18,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._data import Grouping, SurvivalData
-from ._domains import DOMAINS, Domain
-from ._outcomes import Outcomes
+from ._core.data import Grouping, SurvivalData
+from ._core.outcomes import Outcomes
 from ._specification import Component, Counts, Specification
 from .baselines import BASELINES
+from .domains import DOMAINS, Domain
 from .estimation.coordinates import Coordinates
 from .estimation.estimate import BoundaryTest, Estimate
 from .estimation.risk_sets import JumpTimes

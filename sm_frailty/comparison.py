@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._domains import BELOW_ONE, CORRELATION, UNIT, VARIANCE, Domain
-from ._messages import choose, listing
-from ._typing import Array
+from ._core.messages import choose, listing
+from ._core.typing import Array
+from .domains import BELOW_ONE, CORRELATION, UNIT, VARIANCE, Domain
 from .exceptions import UnsupportedError
 from .results.inference import HypothesisTest, likelihood_ratio_test
 

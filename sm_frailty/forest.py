@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ._messages import choose
+from ._core.messages import choose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.duration.survfunc import SurvfuncRight, survdiff
 
-from ._data import Grouping, SurvivalData
-from ._messages import check_alpha, choose
+from ._core.data import Grouping, SurvivalData
+from ._core.messages import check_alpha, choose
 from .exceptions import DataError, FormulaError, LimitError, UnsupportedError
 from .formula import columns
 from .formula.prepare import caller_variables, prepare

@@ -11,8 +11,8 @@ import pandas as pd
 
 from . import baselines as baseline_forms
 from . import frailties as families
-from ._jobs import run_jobs
-from ._messages import choose, warn
+from ._core.jobs import run_jobs
+from ._core.messages import choose, warn
 from .baselines import Baseline
 from .comparison import compare
 from .estimation.estimate import Settings

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._messages import listing
-from ._numerics import ragged_range
+from ._core.messages import listing
+from ._core.numerics import ragged_range
 from .exceptions import DataError, UnsupportedError
 from .formula.expression import Scope
 from .formula.model_frame import ModelFrame

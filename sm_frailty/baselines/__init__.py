@@ -5,7 +5,7 @@ A baseline is a form, and its methods take the parameters::
     sf.baselines.Weibull().survival([1, 2], {"lambda": 0.1, "rho": 1.5})
 """
 
-from .._messages import choose
+from .._core.messages import choose
 from .base import Baseline
 from .exponential_power import ExponentialPower
 from .flexible import Piecewise, Spline

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._jet import Jet, as_jet, chain, log_sum_exp, value_of, variables, where
-from .._numerics import bisect, chunks, gauss_panels
-from .._typing import Array, Smooth
+from .._core.jet import Jet, as_jet, chain, log_sum_exp, value_of, variables, where
+from .._core.numerics import bisect, chunks, gauss_panels
+from .._core.typing import Array, Smooth
 from .base import Baseline
 
 # The long rule spans the distance over which the log density falls by _FALL.

@@ -10,10 +10,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._domains import Domain
-from .._messages import listing
-from .._numerics import bisect
-from .._typing import Array, Smooth
+from .._core.messages import listing
+from .._core.numerics import bisect
+from .._core.typing import Array, Smooth
+from ..domains import Domain
 
 Params = Mapping[str, float] | Sequence[float]
 

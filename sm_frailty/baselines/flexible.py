@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._domains import NON_NEGATIVE, POSITIVE, Domain
-from .._jet import Jet, chain, value_of
-from .._numerics import gauss_panels
-from .._typing import Array, Smooth
+from .._core.jet import Jet, chain, value_of
+from .._core.numerics import gauss_panels
+from .._core.typing import Array, Smooth
+from ..domains import NON_NEGATIVE, POSITIVE, Domain
 from ..exceptions import DataError
 from .base import Baseline
 

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._domains import POSITIVE, REAL, Domain
-from .._jet import exp_remainder, log_stirling_error
-from .._typing import Smooth
+from .._core.jet import exp_remainder, log_stirling_error
+from .._core.typing import Smooth
+from ..domains import POSITIVE, REAL, Domain
 from ._log_concave import LogConcaveBaseline
 
 

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._domains import POSITIVE, REAL, Domain
-from .._jet import exp_remainder
-from .._typing import Array, Smooth
+from .._core.jet import exp_remainder
+from .._core.typing import Array, Smooth
+from ..domains import POSITIVE, REAL, Domain
 from .base import Baseline
 
 

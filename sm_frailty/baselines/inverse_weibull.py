@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._domains import POSITIVE, Domain
-from .._jet import exp_remainder, value_of, where
-from .._typing import Array, Smooth
+from .._core.jet import exp_remainder, value_of, where
+from .._core.typing import Array, Smooth
+from ..domains import POSITIVE, Domain
 from .base import Baseline
 
 

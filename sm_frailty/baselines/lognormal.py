@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from .._domains import POSITIVE, REAL, Domain
-from .._typing import Array, Smooth
+from .._core.typing import Array, Smooth
+from ..domains import POSITIVE, REAL, Domain
 from .base import Baseline
 
 

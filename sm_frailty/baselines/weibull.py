@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._domains import POSITIVE, Domain
-from .._typing import Array, Smooth
+from .._core.typing import Array, Smooth
+from ..domains import POSITIVE, Domain
 from .base import Baseline
 
 

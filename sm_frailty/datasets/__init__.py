@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._messages import choose
+from .._core.messages import choose
 
 __all__ = ["DatasetInfo", "info", "load", "names"]
 

@@ -17,10 +17,10 @@ import numpy as np
 from scipy import special
 
 from .. import _kernels
-from .._domains import CORRELATION, POSITIVE, UNIT, VARIANCE, Domain
-from .._jet import Jet, as_jet, chain, exp_remainder, value_of, variables
-from .._numerics import ragged_range, stretch_left, sum_by
-from .._typing import Array, Smooth
+from .._core.jet import Jet, as_jet, chain, exp_remainder, value_of, variables
+from .._core.numerics import ragged_range, stretch_left, sum_by
+from .._core.typing import Array, Smooth
+from ..domains import CORRELATION, POSITIVE, UNIT, VARIANCE, Domain
 from ..exceptions import UnsupportedError
 from ..frailties.gamma import log_gamma_density
 from .cells import Cells, CellStructure

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._jet import Jet, as_jet, chain, value_of, variables
-from .._numerics import ragged_range
-from .._typing import Array, Smooth
+from .._core.jet import Jet, as_jet, chain, value_of, variables
+from .._core.numerics import ragged_range
+from .._core.typing import Array, Smooth
 from ..frailties import Frailty
 from .integral import Integral, Mixture
 from .parameters import Parameter, parameters_of

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _kernels
-from .._typing import Array
+from .._core.typing import Array
 
 _MOST_STEPS = 2000
 

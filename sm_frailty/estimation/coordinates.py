@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._data import Rows, SurvivalData
-from .._domains import REAL, Domain
-from .._numerics import sum_by
-from .._typing import Array, Smooth
+from .._core.data import Rows, SurvivalData
+from .._core.numerics import sum_by
+from .._core.typing import Array, Smooth
 from ..baselines import Baseline
+from ..domains import REAL, Domain
 
 
 def _by_row(by_stratum: Array, stratum: Array) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from .._data import SurvivalData
-from .._numerics import sum_by
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.numerics import sum_by
+from .._core.typing import Array
 
 
 def invert_information(information: Array) -> Array:

@@ -14,9 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from .. import _kernels
-from .._data import SurvivalData
-from .._numerics import chunks, sum_by, weighted_gram
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.numerics import chunks, sum_by, weighted_gram
+from .._core.typing import Array
 from . import conjugate_gradients
 from .conjugate_gradients import NotPositiveError
 from .coordinates import Coordinates

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._data import SurvivalData
-from .._domains import Domain
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.typing import Array
+from ..domains import Domain
 from .coordinates import Coordinates
 from .covariance import Units
 from .risk_sets import JumpTimes

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from .. import _kernels
-from .._data import SurvivalData
-from .._numerics import ragged_range
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.numerics import ragged_range
+from .._core.typing import Array
 from ..exceptions import LimitError
 from .coordinates import Coordinates
 from .cox import CoxLikelihood, CoxPoint

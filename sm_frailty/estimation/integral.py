@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._jet import Jet
-from .._numerics import sparse_from, sum_by
-from .._typing import Array
+from .._core.jet import Jet
+from .._core.numerics import sparse_from, sum_by
+from .._core.typing import Array
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ taken over log U instead, where every term is positive.
 
 import numpy as np
 
-from .._jet import Jet, as_jet, value_of, variables
-from .._numerics import chunks, ragged_range, sum_by
-from .._typing import Array
+from .._core.jet import Jet, as_jet, value_of, variables
+from .._core.numerics import chunks, ragged_range, sum_by
+from .._core.typing import Array
 from ..exceptions import LimitError
 from ..frailties import Frailty
 from ..frailties._grid import log_grid, log_upper_bound

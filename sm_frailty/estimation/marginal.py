@@ -14,9 +14,9 @@ from typing import Self
 
 import numpy as np
 
-from .._data import SurvivalData, risk_order
-from .._numerics import sum_by, weighted_gram, weighted_sum_by
-from .._typing import Array
+from .._core.data import SurvivalData, risk_order
+from .._core.numerics import sum_by, weighted_gram, weighted_sum_by
+from .._core.typing import Array
 from .coordinates import Coordinates
 from .integral import Integral
 from .intervals import IntervalIntegrator

@@ -9,9 +9,9 @@ from typing import cast
 
 import numpy as np
 
-from .._domains import Domain
-from .._jet import Jet, as_jet, variables
-from .._typing import Array, Smooth
+from .._core.jet import Jet, as_jet, variables
+from .._core.typing import Array, Smooth
+from ..domains import Domain
 from .covariance import Units, invert_information
 from .cox import CoxLikelihood
 from .estimate import BoundaryTest, Estimate, Expansion, Fitter, Settings

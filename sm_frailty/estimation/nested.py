@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .._jet import Jet, as_jet, variables
-from .._numerics import bisect, ragged_range, stretch_left, sum_by
-from .._typing import Array, Smooth
+from .._core.jet import Jet, as_jet, variables
+from .._core.numerics import bisect, ragged_range, stretch_left, sum_by
+from .._core.typing import Array, Smooth
 from ..exceptions import LimitError
 from ..frailties import Frailty
 from .cells import Cells, CellStructure, Independent

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._jet import as_jet, value_of, variables
-from .._jobs import count_step
-from .._typing import Array, Smooth
+from .._core.jet import as_jet, value_of, variables
+from .._core.jobs import count_step
+from .._core.typing import Array, Smooth
 
 _GAIN_AT_CONVERGENCE = 1e-9
 _FIRST_REACH = 3.0

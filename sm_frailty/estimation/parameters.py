@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._domains import Domain
-from .._typing import Array, Smooth
+from .._core.typing import Array, Smooth
+from ..domains import Domain
 from ..frailties import Frailty
 from .newton import Evaluate, Search
 

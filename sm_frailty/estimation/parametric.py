@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data import SurvivalData
-from .._jet import Jet, variables
-from .._numerics import sum_by, weighted_sum_by
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.jet import Jet, variables
+from .._core.numerics import sum_by, weighted_sum_by
+from .._core.typing import Array
 from ..baselines import Baseline
 from .coordinates import Coordinates
 from .marginal import MarginalLikelihood, MarginalPoint

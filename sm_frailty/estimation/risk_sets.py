@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._data import SurvivalData
-from .._numerics import sum_by
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.numerics import sum_by
+from .._core.typing import Array
 from ..exceptions import LimitError
 
 MOST_JUMPS = 100_000_000

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import sum_by
-from .._typing import Array
+from .._core.numerics import sum_by
+from .._core.typing import Array
 from .covariance import invert_information
 from .cox import CoxPoint
 from .estimate import Expansion

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._domains import Domain
-from .._jet import Jet
-from .._typing import Array, Smooth
+from .._core.jet import Jet
+from .._core.typing import Array, Smooth
+from ..domains import Domain
 from ..frailties import Frailty, NoFrailty
 from .integral import Integral
 from .parameters import Layout, Parameter, parameters_of

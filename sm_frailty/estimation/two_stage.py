@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from .._data import SurvivalData
-from .._domains import Domain
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.typing import Array
+from ..domains import Domain
 from .estimate import Estimate, Expansion, Fitter, Settings
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._messages import listing, show
-from .._typing import Array
+from .._core.messages import listing, show
+from .._core.typing import Array
 from ..exceptions import DataError
 
 MISSING_MARKS = {

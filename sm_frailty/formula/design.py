@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import Rows
-from .._messages import listing, show
-from .._typing import Array
+from .._core.data import Rows
+from .._core.messages import listing, show
+from .._core.typing import Array
 from ..exceptions import DataError, FormulaError
 from . import matrix
 from .expression import Scope

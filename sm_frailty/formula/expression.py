@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.stateful_transforms import stateful_eval
 
-from .._messages import listing, suggestion
-from .._typing import Array
+from .._core.messages import listing, suggestion
+from .._core.typing import Array
 from ..exceptions import DataError, FormulaError
 from . import columns
 from .functions import CONSTANTS, FUNCTIONS, MISSING_AWARE

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import Grouping
-from .._messages import listing, warn
-from .._typing import Array
+from .._core.data import Grouping
+from .._core.messages import listing, warn
+from .._core.typing import Array
 from ..exceptions import DataWarning
 from .columns import MISSING_MARKS
 

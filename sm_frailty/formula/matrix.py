@@ -18,8 +18,8 @@ import pandas as pd
 from formulaic import model_matrix
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
-from .._messages import listing, show, suggestion
-from .._typing import Array
+from .._core.messages import listing, show, suggestion
+from .._core.typing import Array
 from ..exceptions import DataError, FormulaError, LimitError
 from . import columns
 from .functions import Factor

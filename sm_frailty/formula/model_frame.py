@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, show, warn
-from .._typing import Array
+from .._core.messages import listing, show, warn
+from .._core.typing import Array
 from ..exceptions import DataError, DataWarning, FormulaError, MissingValueError
 from . import columns
 from .expression import Expression, Scope

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import Grouping, SurvivalData
-from .._messages import choose, user_frame
-from .._typing import Array
+from .._core.data import Grouping, SurvivalData
+from .._core.messages import choose, user_frame
+from .._core.typing import Array
 from ..exceptions import DataError, FormulaError
 from . import columns, matrix
 from .design import Design, offset_columns, offset_expressions, response_expressions

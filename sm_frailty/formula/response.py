@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, show
-from .._typing import Array
+from .._core.messages import listing, show
+from .._core.typing import Array
 from ..exceptions import DataError
 from . import columns
 from .labels import factorize, locate, warn_of_lookalikes

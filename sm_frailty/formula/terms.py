@@ -10,7 +10,7 @@ from formulaic import SimpleFormula
 from formulaic.errors import FormulaParsingError
 from formulaic.parser import DefaultFormulaParser
 
-from .._messages import listing, suggestion
+from .._core.messages import listing, suggestion
 from ..exceptions import FormulaError
 from .tokens import Call, Token, quote, solid, source, split, tokenize, walk
 

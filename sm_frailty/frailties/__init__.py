@@ -8,7 +8,7 @@ a model estimate them::
 
 from typing import Any
 
-from .._messages import choose, listing, suggestion
+from .._core.messages import choose, listing, suggestion
 from .base import Frailty
 from .compound_poisson import CompoundPoisson
 from .gamma import Gamma

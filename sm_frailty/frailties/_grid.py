@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._typing import Array
+from .._core.typing import Array
 from ..exceptions import LimitError
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
-from .._jet import value_of
-from .._typing import Array, Smooth
+from .._core.jet import value_of
+from .._core.typing import Array, Smooth
 from ._series import SeriesFrailty, coefficient_table
 from .gamma import Gamma, log_gamma_density
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from .._numerics import bisect, chunks
-from .._typing import Array
+from .._core.numerics import bisect, chunks
+from .._core.typing import Array
 from ._grid import log_grid, log_upper_bound
 
 if TYPE_CHECKING:

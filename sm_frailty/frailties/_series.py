@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from .. import _kernels
-from .._typing import Array
+from .._core.typing import Array
 from ..exceptions import LimitError, UnsupportedError
 from .base import Frailty
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from .._jet import log_sum_exp, value_of, where
-from .._numerics import bisect, gauss_panels
-from .._typing import Array, Smooth
+from .._core.jet import log_sum_exp, value_of, where
+from .._core.numerics import bisect, gauss_panels
+from .._core.typing import Array, Smooth
 
 # Panels end where Zolotarev's exponent has risen by these amounts, and at these fixed positions.
 _RISES = np.r_[

@@ -11,10 +11,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._domains import Domain
-from .._jet import Jet
-from .._numerics import bisect
-from .._typing import Array, Smooth
+from .._core.jet import Jet
+from .._core.numerics import bisect
+from .._core.typing import Array, Smooth
+from ..domains import Domain
 from ._quantiles import quantiles_from_density
 
 _KERNEL_PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from .._domains import FROM_ONE, VARIANCE, Domain
-from .._jet import log_sum_exp, value_of
-from .._typing import Array, Smooth
+from .._core.jet import log_sum_exp, value_of
+from .._core.typing import Array, Smooth
+from ..domains import FROM_ONE, VARIANCE, Domain
 from ._power_variance import PowerVariance
 
 

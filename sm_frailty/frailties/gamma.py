@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from .. import _kernels
-from .._domains import VARIANCE, Domain
-from .._jet import apply, exp_remainder, log_stirling_error, value_of
-from .._typing import Array, Smooth
+from .._core.jet import apply, exp_remainder, log_stirling_error, value_of
+from .._core.typing import Array, Smooth
+from ..domains import VARIANCE, Domain
 from .base import Frailty
 
 

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from .. import _kernels
-from .._domains import VARIANCE, Domain
-from .._typing import Array, Smooth
+from .._core.typing import Array, Smooth
+from ..domains import VARIANCE, Domain
 from ._series import SeriesFrailty, coefficient_table
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from .. import _kernels
-from .._domains import VARIANCE, Domain
-from .._typing import Array, Smooth
+from .._core.typing import Array, Smooth
+from ..domains import VARIANCE, Domain
 from .base import Frailty
 
 _MOST_NODES = 200

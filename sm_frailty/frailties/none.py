@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._domains import Domain
-from .._typing import Array, Smooth
+from .._core.typing import Array, Smooth
+from ..domains import Domain
 from .base import Frailty
 
 

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from .. import _kernels
-from .._domains import BELOW_ONE, Domain
-from .._typing import Array, Smooth
+from .._core.typing import Array, Smooth
+from ..domains import BELOW_ONE, Domain
 from . import _stable_law
 from ._series import SeriesFrailty, coefficient_table
 

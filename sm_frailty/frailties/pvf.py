@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._domains import UP_TO_ONE, VARIANCE, Domain
-from .._typing import Array, Smooth
+from .._core.typing import Array, Smooth
+from ..domains import UP_TO_ONE, VARIANCE, Domain
 from . import _stable_law
 from ._power_variance import PowerVariance
 

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from statsmodels.base.model import LikelihoodModel
 
 from .. import frailties
-from .._data import SurvivalData
-from .._jobs import showing_steps
-from .._messages import choose, listing, warn
+from .._core.data import SurvivalData
+from .._core.jobs import showing_steps
+from .._core.messages import choose, listing, warn
+from .._core.typing import Array
 from .._specification import Component, Specification
-from .._typing import Array
 from ..estimation.estimate import Estimate, Fitter, Settings
 from ..exceptions import FormulaError, UnsupportedError
 from ..formula.arrays import exog_frame
@@ -152,7 +152,7 @@ class SurvivalModel(LikelihoodModel):
             kind=next(
                 base.__name__
                 for base in type(self).__mro__
-                if base.__module__.startswith(__package__)
+                if base.__module__.partition(".")[0] == "sm_frailty"
             ),
             design=design,
             options=options,

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data import Grouping, SurvivalData
-from .._messages import listing, show
-from .._numerics import sum_by
-from .._typing import Array
+from .._core.data import Grouping, SurvivalData
+from .._core.messages import listing, show
+from .._core.numerics import sum_by
+from .._core.typing import Array
 from ..estimation.covariance import dependent_columns
 from ..exceptions import DataError, UnsupportedError
 from ..formula.design import Design

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._data import SurvivalData
-from .._messages import show
-from .._outcomes import Outcomes, crossed
+from .._core.data import SurvivalData
+from .._core.messages import show
+from .._core.outcomes import Outcomes, crossed
 from ..formula.prepare import Prepared
 from ..formula.response import competing_coding
 from ..frailties import Frailty

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from .._data import SurvivalData
-from .._messages import listing
+from .._core.data import SurvivalData
+from .._core.messages import listing
+from .._core.typing import Array
 from .._specification import Counts
-from .._typing import Array
 from ..estimation.estimate import Estimate
 from ..exceptions import ConvergenceWarning, InfiniteEstimateWarning
 from ..formula.prepare import Prepared

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import baselines
-from .._data import SurvivalData
-from .._messages import choose
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.messages import choose
+from .._core.typing import Array
 from ..estimation.cells import Cells
 from ..estimation.coordinates import Coordinates
 from ..estimation.estimate import Estimate, Fitter

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._data import Grouping
-from .._messages import listing
+from .._core.data import Grouping
+from .._core.messages import listing
 from ..estimation.laplace.blocks import Matrix, by_blocks
 from ..estimation.laplace.effects import symmetric_root
 from ..exceptions import DataError

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .. import baselines, frailties
-from .._data import SurvivalData
-from .._messages import listing, show, warn
-from .._numerics import sum_by
+from .._core.data import SurvivalData
+from .._core.messages import listing, show, warn
+from .._core.numerics import sum_by
 from .._specification import Component
 from ..estimation.coordinates import Coordinates
 from ..estimation.cox import CoxLikelihood

@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from .._data import SurvivalData
-from .._messages import choose, listing
+from .._core.data import SurvivalData
+from .._core.messages import choose, listing
 from .._specification import Component
 from ..estimation.estimate import Estimate, Fitter
 from ..estimation.laplace.effects import Effects, EffectTerm

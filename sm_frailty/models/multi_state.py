@@ -10,10 +10,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._data import SurvivalData
-from .._messages import choose, listing, show
-from .._outcomes import Outcomes
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.messages import choose, listing, show
+from .._core.outcomes import Outcomes
+from .._core.typing import Array
 from ..exceptions import DataError, UnsupportedError
 from ..formula.design import Design, NewRows, block_expressions, offset_expressions
 from ..formula.expression import Scope

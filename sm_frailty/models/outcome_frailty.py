@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data import SurvivalData
-from .._messages import choose
+from .._core.data import SurvivalData
+from .._core.messages import choose
+from .._core.typing import Array
 from .._specification import Component
-from .._typing import Array
 from ..estimation.additive import Additive
 from ..estimation.cells import Cells, CellStructure, Independent
 from ..estimation.estimate import Estimate, Fitter

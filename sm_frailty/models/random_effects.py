@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data import SurvivalData
-from .._messages import listing
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.messages import listing
+from .._core.typing import Array
 from ..estimation.covariance import dependent_columns
 from ..estimation.cox import CoxLikelihood
 from ..estimation.estimate import Estimate

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from .. import baselines
-from .._data import Grouping, SurvivalData
-from .._messages import choose
-from .._outcomes import Outcomes, crossed
+from .._core.data import Grouping, SurvivalData
+from .._core.messages import choose
+from .._core.outcomes import Outcomes, crossed
+from .._core.typing import Array
 from .._specification import Component
-from .._typing import Array
 from ..estimation.estimate import Estimate, Fitter
 from ..estimation.two_stage import TwoStageFitter
 from ..exceptions import UnsupportedError

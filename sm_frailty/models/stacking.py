@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data import Grouping, SurvivalData
-from .._messages import listing
-from .._numerics import sum_by
-from .._outcomes import Outcomes, position_of
-from .._typing import Array
+from .._core.data import Grouping, SurvivalData
+from .._core.messages import listing
+from .._core.numerics import sum_by
+from .._core.outcomes import Outcomes, position_of
+from .._core.typing import Array
 from ..exceptions import DataError, FormulaError, LimitError
 from ..formula.matrix import MOST_COLUMNS, MOST_ENTRIES, display
 from ..formula.prepare import Prepared

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing
-from .._typing import Array
+from .._core.messages import listing
+from .._core.typing import Array
 from ..exceptions import DataError
 from ..formula import columns
 from ..formula.expression import Scope

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._messages import show
+from .._core.messages import show
 from ..formula.expression import Scope
 from ..formula.response import as_times
 from ._columns import read_column, read_status

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._numerics import ragged_range
-from .._typing import Array
+from .._core.numerics import ragged_range
+from .._core.typing import Array
 
 if TYPE_CHECKING:
     from .graph import StateGraph

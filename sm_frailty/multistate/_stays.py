@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._core.typing import Array
 from ..formula.prepare import Prepared
 from ._histories import check_histories
 

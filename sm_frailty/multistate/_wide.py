@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._messages import choose, listing, show, warn
-from .._typing import Array
+from .._core.messages import choose, listing, show, warn
+from .._core.typing import Array
 from ..exceptions import DataError, DataWarning
 from ..formula.expression import Scope
 from ..formula.labels import locate

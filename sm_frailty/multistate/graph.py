@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from .._messages import listing, show, suggestion
-from .._typing import Array
+from .._core.messages import listing, show, suggestion
+from .._core.typing import Array
 from ..exceptions import UnsupportedError
 from ._counts import count_transitions
 from ._wide import wide_to_long

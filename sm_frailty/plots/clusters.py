@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy import special, stats
 
-from .._typing import Array
+from .._core.typing import Array
 from .canvas import HIGH, LOW, MUTED, canvas, interval_name, legend, panels, ratio_ticks, text
 from .intervals import caterpillar_height, plot_caterpillar
 

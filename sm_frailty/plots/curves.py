@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from .._typing import Array
+from .._core.typing import Array
 from .canvas import MUTED, canvas, interval_name, legend, ratio_ticks, text
 
 if TYPE_CHECKING:

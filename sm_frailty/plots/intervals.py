@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._typing import Array
+from .._core.typing import Array
 from .canvas import HIGH, LOW, MUTED, canvas, interval_name, legend, ratio_ticks, text
 
 _MOST_LABELS = 60

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from statsmodels.duration.survfunc import SurvfuncRight
 
-from .._typing import Array
+from .._core.typing import Array
 from .canvas import HIGH, MUTED, canvas, legend, text
 
 

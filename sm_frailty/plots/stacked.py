@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._messages import listing
+from .._core.messages import listing
 from .canvas import panels, text
 
 if TYPE_CHECKING:

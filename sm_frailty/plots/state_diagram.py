@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from matplotlib.textpath import text_to_path
 
-from .._typing import Array
+from .._core.typing import Array
 from .canvas import MUTED, canvas, text
 
 # Lengths are in inches on a figure of the diagram's own size.

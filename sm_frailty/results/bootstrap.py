@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._data import Grouping, SurvivalData
-from .._jobs import run_jobs
-from .._messages import check_alpha, warn
-from .._numerics import ragged_range, sum_by
-from .._typing import Array
+from .._core.data import Grouping, SurvivalData
+from .._core.jobs import run_jobs
+from .._core.messages import check_alpha, warn
+from .._core.numerics import ragged_range, sum_by
+from .._core.typing import Array
 from ..estimation.estimate import Estimate, Settings
 from ..exceptions import ConvergenceWarning, UnsupportedError
 from .core import CoreResults

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._numerics import chunks, sum_by
-from .._typing import Array
+from .._core.numerics import chunks, sum_by
+from .._core.typing import Array
 from ..estimation.cells import Cells, CellStructure
 from ..estimation.nested import Nested
 from .draws import draw_cells, sobol_normals

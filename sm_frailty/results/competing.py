@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
-from .._messages import check_alpha, choose, listing, show, warn
-from .._outcomes import crossed
-from .._typing import Array
+from .._core.messages import check_alpha, choose, listing, show, warn
+from .._core.outcomes import crossed
+from .._core.typing import Array
 from ..exceptions import DataWarning, UnsupportedError
 from .following import Simulation
 from .occupancy.frailties import Assumptions

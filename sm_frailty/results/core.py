@@ -14,10 +14,10 @@ from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
-from .._domains import REAL
-from .._messages import check_alpha, choose, listing, suggestion
+from .._core.messages import check_alpha, choose, listing, suggestion
+from .._core.typing import Array
 from .._specification import Component, Specification
-from .._typing import Array
+from ..domains import REAL
 from ..estimation.estimate import Estimate
 from ..frailties import Frailty, NoFrailty
 from .profile import profile_interval

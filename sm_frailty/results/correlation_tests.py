@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from .._data import SurvivalData
+from .._core.data import SurvivalData
 from ..estimation.estimate import Estimate, Fitter, Settings
 from ..exceptions import DataError
 from .curves import curve_of

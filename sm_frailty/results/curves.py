@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data import Rows, SurvivalData
-from .._jet import variables
-from .._numerics import bisect, gauss_panels, sum_by
-from .._typing import Array
+from .._core.data import Rows, SurvivalData
+from .._core.jet import variables
+from .._core.numerics import bisect, gauss_panels, sum_by
+from .._core.typing import Array
 from ..baselines import Baseline
 from ..estimation.estimate import Estimate
 from ..estimation.marginal import Spans

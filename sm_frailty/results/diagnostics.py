@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from .._data import SurvivalData
-from .._messages import choose
-from .._numerics import sum_by
-from .._typing import Array
+from .._core.data import SurvivalData
+from .._core.messages import choose
+from .._core.numerics import sum_by
+from .._core.typing import Array
 from ..estimation.coordinates import Coordinates
 from ..estimation.covariance import invert_information
 from ..estimation.cox import CoxLikelihood, CoxPoint

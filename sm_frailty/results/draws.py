@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.interpolate import make_interp_spline
 
-from .._typing import Array
+from .._core.typing import Array
 from ..estimation.additive import Additive, moment_table, variances_of
 from ..estimation.cells import CellStructure, Independent
 from ..estimation.nested import Nested

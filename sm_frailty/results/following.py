@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import warn
-from .._typing import Array
+from .._core.messages import warn
+from .._core.typing import Array
 from ..exceptions import ExtrapolationWarning, UnsupportedError
 from ..formula.design import NewRows
 from ..formula.expression import Scope

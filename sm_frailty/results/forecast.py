@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from .._data import Rows
-from .._typing import Array
+from .._core.data import Rows
+from .._core.typing import Array
 from .curves import Curve
 from .laws import Given, Law, PluggedIn
 from .quantities import Quantity, Term, Uncertainty

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._typing import Array
+from .._core.typing import Array
 from ..estimation.cells import CellStructure
 from ..estimation.laplace.effects import symmetric_root
 from .cell_laws import CellLaw, CellLaws

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special
 
-from .._typing import Array
+from .._core.typing import Array
 from ..estimation.integral import Integral
 from ..estimation.intervals import IntervalIntegrator
 from ..frailties import Frailty

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._messages import check_alpha, choose, listing
+from .._core.messages import check_alpha, choose, listing
 from ..estimation.laplace.fitter import LaplaceFitter
 from ..estimation.laplace.posterior import sample_posterior
 from ..exceptions import UnsupportedError

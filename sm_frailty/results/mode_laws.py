@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._numerics import gauss_rule
-from .._typing import Array
+from .._core.numerics import gauss_rule
+from .._core.typing import Array
 from ..estimation.laplace.at_mode import Mode
 from ..estimation.laplace.blocks import Matrix
 from ..frailties import Gamma, LogNormal

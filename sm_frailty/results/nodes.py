@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._numerics import bisect, chunks, ragged_range, sum_by
-from .._typing import Array
+from .._core.numerics import bisect, chunks, ragged_range, sum_by
+from .._core.typing import Array
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._messages import choose
-from .._typing import Array
+from .._core.messages import choose
+from .._core.typing import Array
 from .diagnostics import DiagnosingResults, transformed_times
 from .inference import InferenceResults
 

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._data import Rows
-from .._messages import check_alpha, choose
-from .._typing import Array
+from .._core.data import Rows
+from .._core.messages import check_alpha, choose
+from .._core.typing import Array
 from .forecast import Forecast, LogEstimate
 from .laws import Given
 from .prediction import Prediction, limits

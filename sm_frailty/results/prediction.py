@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Array
+from .._core.typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

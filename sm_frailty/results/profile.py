@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import optimize, stats
 
-from .._messages import warn
+from .._core.messages import warn
 from ..exceptions import ConvergenceWarning, UnsupportedError
 
 if TYPE_CHECKING:

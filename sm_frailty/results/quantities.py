@@ -9,8 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._numerics import chunks
-from .._typing import Array
+from .._core.numerics import chunks
+from .._core.typing import Array
 from ..estimation.cox import CoxPoint
 from ..estimation.estimate import Estimate, Expansion
 from ..estimation.risk_sets import turnover_bins

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import choose, show, warn
-from .._numerics import sum_by
-from .._typing import Array
+from .._core.messages import choose, show, warn
+from .._core.numerics import sum_by
+from .._core.typing import Array
 from ..estimation.marginal import Spans
 from ..exceptions import DataError, ExtrapolationWarning, UnsupportedError
 from ..formula import columns

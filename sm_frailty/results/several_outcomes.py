@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._domains import CORRELATION, UNIT
-from .._jet import as_jet, variables
-from .._messages import check_alpha, choose
-from .._numerics import chunks, weighted_quantiles
-from .._outcomes import Outcomes, crossed, position_of
+from .._core.jet import as_jet, variables
+from .._core.messages import check_alpha, choose
+from .._core.numerics import chunks, weighted_quantiles
+from .._core.outcomes import Outcomes, crossed, position_of
+from ..domains import CORRELATION, UNIT
 from ..exceptions import UnsupportedError
 from ..formula.design import NewRows
 from . import FrailtyResults

@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from .._messages import check_alpha, listing
-from .._outcomes import crossed, position_of
-from .._typing import Array
+from .._core.messages import check_alpha, listing
+from .._core.outcomes import crossed, position_of
+from .._core.typing import Array
 from .following import FollowingResults, Simulation
 from .occupancy.markov import Query
 from .prediction import Prediction, limits

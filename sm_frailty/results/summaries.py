@@ -8,7 +8,7 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
-from .._messages import listing
+from .._core.messages import listing
 from .inference import InferenceResults
 from .tables import FrameSummary, Summary, Table, number, p_value
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from .._messages import check_alpha, choose
-from .._numerics import weighted_quantiles
-from .._typing import Array
+from .._core.messages import check_alpha, choose
+from .._core.numerics import weighted_quantiles
+from .._core.typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

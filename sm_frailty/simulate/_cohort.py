@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._messages import choose, show
-from .._typing import Array
+from .._core.messages import choose, show
+from .._core.typing import Array
 from ..multistate._long import COLUMNS, Stays
 from ..multistate.graph import StateGraph
 from ._design import draw, draw_covariates

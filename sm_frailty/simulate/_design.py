@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing
-from .._typing import Array
+from .._core.messages import listing
+from .._core.typing import Array
 
 
 def draw(source: Any, size: int, rng: np.random.Generator, name: str) -> Array:

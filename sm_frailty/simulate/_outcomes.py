@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .. import baselines
-from .._messages import show
-from .._typing import Array
+from .._core.messages import show
+from .._core.typing import Array
 from ..baselines.base import Baseline, Params
 from ._design import draw
 from .correlated import CorrelatedGamma, CorrelatedLogNormal

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import optimize
 
-from .._typing import Array
+from .._core.typing import Array
 from ..baselines.base import Baseline
 from ._cohort import Block
 from ._outcomes import Hazard

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, show
+from .._core.messages import listing, show
 from ..baselines.base import Baseline, Params
 from ._design import draw_censoring, draw_clusters, draw_covariates, observe
 from ._outcomes import Outcomes

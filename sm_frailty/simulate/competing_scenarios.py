@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._messages import choose, show
-from .._typing import Array
+from .._core.messages import choose, show
+from .._core.typing import Array
 from ._design import draw
 from .correlated import CorrelatedGamma, CorrelatedLogNormal
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import show
-from .._typing import Array
+from .._core.messages import show
+from .._core.typing import Array
 
 # A correlation computed to lie on a bound can pass it by this much.
 _ROUNDING = 1e-12

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing
+from .._core.messages import listing
 from ..baselines.base import Baseline, Params
 from ..multistate._long import Stays, long_table
 from ..multistate.graph import StateGraph

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import choose
+from .._core.messages import choose
 from ..frailties import Gamma
 from ..multistate.graph import StateGraph
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._jobs import run_jobs
-from .._messages import check_alpha, listing, warn
+from .._core.jobs import run_jobs
+from .._core.messages import check_alpha, listing, warn
 from ..exceptions import ConvergenceWarning
 
 Analysis = Callable[[Any], Any]

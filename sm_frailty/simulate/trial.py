@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._messages import choose, show
+from .._core.messages import choose, show
 from ._design import draw_clusters, observe
 
 _SIZES = (

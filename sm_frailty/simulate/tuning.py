@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._messages import choose, listing, show, warn
-from .._typing import Array
+from .._core.messages import choose, listing, show, warn
+from .._core.typing import Array
 from ..baselines.base import Baseline
 from ..exceptions import ConvergenceWarning
 from ..multistate._long import Stays

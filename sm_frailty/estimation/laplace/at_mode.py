@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._typing import Array
+from ..._core.typing import Array
 from ..integral import Integral
 from ..structure import Structure
 from .blocks import Matrix, Whitener

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._numerics import chunks
-from ..._typing import Array
+from ..._core.numerics import chunks
+from ..._core.typing import Array
 from ...exceptions import LimitError
 
 # A NumPy array or a SciPy sparse array; the code uses only what both have.

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..._typing import Array
+from ..._core.typing import Array
 from .effects import Effects, EffectTerm
 
 # Keeps a start off the saddles where a column of L vanishes.

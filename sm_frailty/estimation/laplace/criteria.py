@@ -20,7 +20,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..._typing import Array
+from ..._core.typing import Array
 from ..newton import TIGHT, Point, Position, Quadratic, Search, maximize
 from .charts import Chart
 from .penalized import Penalized, State, System

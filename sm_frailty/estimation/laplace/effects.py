@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from ..._domains import CORRELATION, VARIANCE, Domain
-from ..._typing import Array
+from ..._core.typing import Array
+from ...domains import CORRELATION, VARIANCE, Domain
 from .blocks import Matrix, compact
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg, sparse
 from statsmodels.tools import numdiff
 
-from ..._domains import CORRELATION, Domain
-from ..._numerics import sum_by
-from ..._typing import Array
+from ..._core.numerics import sum_by
+from ..._core.typing import Array
+from ...domains import CORRELATION, Domain
 from ...exceptions import UnsupportedError
 from ..covariance import Units, invert_information
 from ..cox import CoxLikelihood

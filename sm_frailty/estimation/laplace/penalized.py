@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from ..._jet import exp_remainder, log_stirling_error
-from ..._typing import Array
+from ..._core.jet import exp_remainder, log_stirling_error
+from ..._core.typing import Array
 from .. import conjugate_gradients
 from ..cox import CoxLikelihood
 from .blocks import Matrix, Whitener, compact

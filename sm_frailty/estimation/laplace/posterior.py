@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special, stats
 
-from ..._typing import Array
+from ..._core.typing import Array
 from ..covariance import invert_information
 from ..estimate import Estimate
 from ..newton import Search, maximize

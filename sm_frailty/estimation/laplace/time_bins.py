@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..._numerics import ragged_range, sparse_from, sum_by
-from ..._typing import Array
+from ..._core.numerics import ragged_range, sparse_from, sum_by
+from ..._core.typing import Array
 from ...exceptions import LimitError
 from ..cox import CoxLikelihood
 from ..risk_sets import turnover_bins

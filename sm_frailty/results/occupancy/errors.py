@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._typing import Array
+from ..._core.typing import Array
 from ..quantities import Uncertainty
 from .steps import Steps
 

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._numerics import chunks
-from ..._typing import Array
+from ..._core.numerics import chunks
+from ..._core.typing import Array
 from ..joint_laws import JointLaws
 from ..quantities import Uncertainty
 from .subjects import Subjects

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _kernels
-from ..._outcomes import Outcomes
-from ..._typing import Array
+from ..._core.outcomes import Outcomes
+from ..._core.typing import Array
 from .errors import Slopes
 from .steps import Steps
 from .subjects import Subjects

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._numerics import sparse_from, sum_by
-from ..._outcomes import Outcomes
-from ..._typing import Array
+from ..._core.numerics import sparse_from, sum_by
+from ..._core.outcomes import Outcomes
+from ..._core.typing import Array
 from ...exceptions import LimitError
 from .errors import Slopes
 from .markov import Query

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._data import Rows
-from ..._outcomes import Outcomes
-from ..._typing import Array
+from ..._core.data import Rows
+from ..._core.outcomes import Outcomes
+from ..._core.typing import Array
 from ..curves import Curve
 from .errors import StepErrors
 from .frailties import Assumptions, fixed

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._typing import Array
+from ..._core.typing import Array
 from ..curves import SLACK, CoxCurve, Curve
 from ..quantities import Quantity
 

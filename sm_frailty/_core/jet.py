@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy import special
 
-from ._typing import Array, Smooth
+from .typing import Array, Smooth
 
 
 class Jet(NDArrayOperatorsMixin):

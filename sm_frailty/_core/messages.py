@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+_PACKAGE = __name__.partition(".")[0]
+
 
 def show(value: Any) -> str:
     """Write a value as the user would type it."""
@@ -49,7 +51,7 @@ def user_frame() -> tuple[FrameType, int]:
     """Find the nearest frame outside this package, and its depth from the caller."""
     frame, depth = inspect.currentframe(), 0
     assert frame is not None
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._typing import Array
+from .typing import Array
 
 
 def risk_order(stratum: Array, stop: Array, event: Array) -> Array:

@@ -15,7 +15,7 @@ from sm_frailty.exceptions import DataError, DataWarning, UnsupportedError
 from sm_frailty.multistate import StateGraph
 from sm_frailty.multistate._histories import check_histories
 
-REFERENCE = Path(__file__).parent / "reference"
+REFERENCE = Path(__file__).parents[1] / "reference"
 COLUMNS = ["id", "from", "to", "trans", "Tstart", "Tstop", "time", "status"]
 ILLNESS = StateGraph.illness_death()
 EVENTS = {"ill": ("t1", "s1"), "dead": ("t2", "s2")}

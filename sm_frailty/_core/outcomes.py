@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._data import Rows
-from ._messages import listing, show
-from ._typing import Array
+from .data import Rows
+from .messages import listing, show
+from .typing import Array
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 from support import KIDNEY
 
 import sm_frailty as sf
-from sm_frailty import _jobs
+from sm_frailty._core import jobs
 from sm_frailty.estimation import newton
 
 
@@ -40,11 +40,11 @@ def test_a_dask_cluster_gives_identical_results(kidney):
 
 def test_only_long_work_shows_progress(kidney, monkeypatch, capsys):
     model = sf.cox_frailty(KIDNEY, kidney)
-    monkeypatch.setattr(_jobs, "_QUIET_FIT", 1e9)
+    monkeypatch.setattr(jobs, "_QUIET_FIT", 1e9)
     model.fit()
     assert not capsys.readouterr().err
-    monkeypatch.setattr(_jobs, "_QUIET_FIT", -1)
-    monkeypatch.setattr(_jobs, "_QUIET_JOBS", 0)
+    monkeypatch.setattr(jobs, "_QUIET_FIT", -1)
+    monkeypatch.setattr(jobs, "_QUIET_JOBS", 0)
     fit = model.fit(progress=False)
     assert not capsys.readouterr().err
     model.fit()

@@ -176,7 +176,7 @@ def test_saving(model):
 
 def test_files_of_the_first_format_still_load(model):
     name = next(name for name in LATER if MODELS[name] is model)
-    stored = sf.load(Path(__file__).parent / "saved" / f"{name}-1.pickle")
+    stored = sf.load(Path(__file__).parents[1] / "saved" / f"{name}-1.pickle")
     assert_same_fit(stored, model.reference, 1e-5)
     assert_allclose(stored.predict_frailties(), model.reference.predict_frailties(), rtol=1e-3)
     assert_allclose(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from . import _kernels
-from ._typing import Array
+from .. import _kernels
+from .typing import Array
 
 
 def bisect(is_past: Callable[[Array], Any], low: Any, high: Any, steps: int = 60) -> Array:

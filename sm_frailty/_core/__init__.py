@@ -1,0 +1,1 @@
+"""What every layer uses: checked arrays, automatic derivatives, numerics, messages and jobs."""
