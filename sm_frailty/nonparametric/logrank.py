@@ -1,0 +1,173 @@
+"""The log-rank test, and its robust form for weighted data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._core.data import Grouping, SurvivalData
+from .._core.messages import listing
+from .._core.typing import Array
+from ..exceptions import DataError, LimitError
+from ..results.inference import HypothesisTest
+from .reading import needs_robust_variance, read_groups
+from .risk_table import RiskTable
+
+_MOST_GROUPS = 200
+_MOST_ROWS_TIMES_GROUPS = 200_000_000
+# A correlation matrix with an eigenvalue below this is singular but for rounding.
+_SINGULAR = 1e-10
+_ROUNDING = 1e-14
+
+
+def logrank_test(
+    formula: str,
+    data: Any,
+    subset: Any = None,
+    *,
+    missing: str = "drop",
+    weights: Any = None,
+    weight_type: str = "case",
+) -> HypothesisTest:
+    """Test that two or more groups have the same survival curve.
+
+    The test compares each group's number of events with the number expected if, at every event
+    time, all those at risk had the same hazard. It is most powerful when the groups' hazards are
+    proportional. It assumes that rows are independent; for clustered data, fit ``CoxFrailty``.
+
+    Parameters
+    ----------
+    formula : str
+        ``"Surv(time, status) ~ group"``, or ``Surv(start, stop, status)`` for delayed entry. Add
+        ``+ strata(s)`` to compare the groups within strata.
+    data : DataFrame or mapping
+        The table that holds the variables.
+    subset : str or array_like, optional
+        The rows to use, such as ``"age > 60"``.
+    missing : {"drop", "raise", "none"}
+        What to do with rows that have missing values, as in the models.
+    weights : str or array_like, optional
+        A weight for each row, or the name of their column.
+    weight_type : {"case", "frequency", "sampling"}
+        A frequency weight counts identical rows. Sampling weights, and case weights that are not
+        all whole numbers, give the robust score test of a weighted Cox model with Breslow's ties.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic is chi-square, with one degree of freedom fewer than there are groups.
+
+    References
+    ----------
+    Mantel, N. (1966). Evaluation of survival data and two new rank order statistics arising in its
+    consideration. Cancer Chemotherapy Reports 50, 163-170.
+
+    Lin, D. Y. and Wei, L. J. (1989). The robust inference for the Cox proportional hazards model.
+    Journal of the American Statistical Association 84, 1074-1078.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.logrank_test("Surv(time, status) ~ sex", sf.datasets.load("lung")))
+    Log-rank test of sex: 10.327, p = 0.0013 (chi2(1)).
+    """
+    options = {"subset": subset, "missing": missing, "weights": weights, "weight_type": weight_type}
+    sample, groups = read_groups(formula, data, strata_are_groups=False, **options)
+    if len(groups) < 2 or not sample.event.any():
+        raise DataError("The log-rank test needs two or more groups, and at least one event.")
+    if len(groups) > _MOST_GROUPS or len(sample) * len(groups) > _MOST_ROWS_TIMES_GROUPS:
+        raise LimitError(
+            f"{groups.name} has {len(groups):,} groups in {len(sample):,} rows; the log-rank test "
+            f"takes {_MOST_GROUPS} groups, and {_MOST_ROWS_TIMES_GROUPS:,} rows times groups. Fit "
+            "CoxFrailty instead."
+        )
+
+    risk, robust = _stratified_risk_table(sample), needs_robust_variance(sample)
+    events = risk.sum_failing(sample.weights)
+    # Shape (times, groups): the weight at risk, and then each group's share of it.
+    shares = np.empty((len(events), len(groups)))
+    for group in range(len(groups)):
+        own_weights = sample.weights * (groups.codes == group)
+        shares[:, group] = risk.sum_failing(own_weights) + risk.sum_surviving(own_weights)
+    at_risk = shares.sum(axis=1)
+    shares /= at_risk[:, None]
+    _refuse_isolated_groups(shares, groups)
+
+    observed = np.bincount(groups.codes, sample.weights * sample.event)
+    expected = events @ shares
+    if robust:
+        residuals = _score_residuals(risk, groups.codes, shares, events / at_risk)
+        residuals *= sample.weights[:, None]
+        variance = residuals.T @ residuals
+    else:
+        variance = _hypergeometric_variance(shares, events, at_risk)
+    statistic, df = _chi_square(observed - expected, variance, groups), len(groups) - 1
+    return HypothesisTest(
+        f"{'Robust log-rank' if robust else 'Log-rank'} test of {groups.name}",
+        statistic,
+        float(stats.chi2.sf(statistic, df)),
+        f"chi2({df})",
+    )
+
+
+def _stratified_risk_table(sample: SurvivalData) -> RiskTable:
+    """Lay the strata end to end in time, so that no risk set holds rows of two strata."""
+    distinct, ranks = np.unique([sample.entry, sample.stop], return_inverse=True)
+    entry, stop = ranks.reshape(2, -1) + len(distinct) * sample.strata.codes
+    return RiskTable.from_rows(entry, stop, sample.event)
+
+
+def _refuse_isolated_groups(shares: Array, groups: Grouping) -> None:
+    present = shares > 0
+    compared = present[present.sum(axis=1) > 1].any(axis=0)
+    if not compared.all():
+        raise DataError(
+            f"The group {listing(groups.labels[~compared])} of {groups.name} is never at risk "
+            "beside another group at an event time. Leave it out with subset=."
+        )
+
+
+def _hypergeometric_variance(shares: Array, events: Array, at_risk: Array) -> Array:
+    """Sum d (n - d) / (n - 1) (diag(p) - p p') over the event times; p is a row of ``shares``."""
+    factor = events * (at_risk - events) / np.maximum(at_risk - 1, 1)
+    products = (shares.T * factor) @ shares
+    np.fill_diagonal(products, 0)
+    # The shares sum to one, so p (1 - p) is the sum of the products with the other groups.
+    return np.diag(products.sum(axis=1)) - products
+
+
+def _score_residuals(risk: RiskTable, codes: Array, shares: Array, hazard: Array) -> Array:
+    """Compute the Cox model's score residuals at beta = 0, shape (rows, groups).
+
+    With x_i the indicators of row i's group, p the ``shares`` and dH the pooled ``hazard``,
+
+        r_i = event_i (x_i - p(stop_i)) - sum of (x_i - p(t)) dH(t) over the times it is at risk.
+
+    See Lin and Wei (1989).
+    """
+    cumulative = np.r_[0.0, np.cumsum(hazard)]
+    martingale = risk.event - (cumulative[risk.end] - cumulative[risk.first])
+    residuals = np.empty((len(codes), shares.shape[1]))
+    for group, share in enumerate(shares.T):
+        share_at_event = risk.event * np.r_[0.0, share][risk.end]
+        running = np.r_[0.0, np.cumsum(share * hazard)]
+        expected_share = running[risk.end] - running[risk.first]
+        residuals[:, group] = (codes == group) * martingale - share_at_event + expected_share
+    # A row that carries no information must give exactly zero, not rounding error.
+    residuals[np.abs(residuals) < _ROUNDING] = 0
+    return residuals
+
+
+def _chi_square(score: Array, variance: Array, groups: Grouping) -> float:
+    """Compute U' V^-1 U, without one group, because the scores sum to zero."""
+    kept = np.arange(len(score)) != variance.diagonal().argmax()
+    score, variance = score[kept], variance[np.ix_(kept, kept)]
+    sd = np.sqrt(variance.diagonal())
+    if not sd.all() or np.linalg.eigvalsh(variance / np.outer(sd, sd))[0] < _SINGULAR:
+        raise DataError(
+            f"The groups of {groups.name} cannot all be compared: too few events happen while they "
+            "are at risk together. Compare fewer groups with subset=."
+        )
+    return float(score @ np.linalg.solve(variance, score))
