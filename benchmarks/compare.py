@@ -76,10 +76,15 @@ def _time(
     environment = os.environ | {f"{name}_NUM_THREADS": "1" for name in _THREADS}
     arguments = [program, fit, str(path), str(_REPEAT_SECONDS)]
     done = subprocess.run(
-        [*measured, *command, *arguments], env=environment, capture_output=True, text=True
+        [*measured, *command, *arguments],
+        env=environment,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
     )
     *runs, last = (json.loads(line) for line in done.stdout.splitlines() if line.startswith("{"))
-    failure = "failed: " + done.stderr.strip().rpartition("\n")[2][:60]
+    last_error = done.stderr.strip().rpartition("\n")[2][:60]
+    failure = "failed: " + last_error.encode("ascii", "replace").decode("ascii")
     remark = "" if runs else f"over {options.limit:g} s" if last["stopped"] else failure
     return Timing(runs, last["megabytes"], remark)
 

@@ -19,7 +19,7 @@ def main() -> None:
         while ready := select.select([child.stdout], [], [], float(sys.argv[1]) + _START_UP)[0]:
             if not (line := child.stdout.readline()):
                 break
-            print(line.decode(), end="")
+            sys.stdout.buffer.write(line)
         if not ready:
             child.kill()
     unit = 2**20 if sys.platform == "darwin" else 2**10

@@ -11,8 +11,8 @@ from scipy import linalg
 import sm_frailty as sf
 from sm_frailty import frailties
 
-R = json.loads((Path(__file__).parent / "reference" / "survival.json").read_text())
-PEERS = json.loads((Path(__file__).parent / "reference" / "peers.json").read_text())
+R = json.loads((Path(__file__).parent / "reference" / "survival.json").read_text("utf-8"))
+PEERS = json.loads((Path(__file__).parent / "reference" / "peers.json").read_text("utf-8"))
 KIDNEY = "Surv(time, status) ~ sex + age + frailty(id)"
 
 FAMILIES = {

@@ -1,6 +1,8 @@
 """Run the studies that have no kept results yet, and write the tables of the manual."""
 
 import argparse
+import io
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +21,9 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, default=Path("build/validation"))
     parser.add_argument("--tables", type=Path, help="a folder to write to; by default, the screen")
     options = parser.parse_args()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Where the output's encoding has no Greek letters, Markdown reads "&#946;" as beta.
+        sys.stdout.reconfigure(errors="xmlcharrefreplace")
     folder = options.keep / str(options.replications)
     folder.mkdir(parents=True, exist_ok=True)
     cells = [cell for paper in PAPERS for cell in paper.cells()]
@@ -35,7 +40,7 @@ def main() -> None:
     for paper in PAPERS:
         text = paper.report(kept).rstrip() + "\n"
         if options.tables:
-            (options.tables / f"{paper.__name__.rpartition('.')[2]}.md").write_text(text)
+            (options.tables / f"{paper.__name__.rpartition('.')[2]}.md").write_text(text, "utf-8")
         else:
             print(text)
 

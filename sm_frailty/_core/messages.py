@@ -3,13 +3,18 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 import numpy as np
 
 _PACKAGE = __name__.partition(".")[0]
+
+CollectedWarning = tuple[str, type[Warning]]
+_collected: ContextVar[list[CollectedWarning] | None] = ContextVar("collected", default=None)
 
 
 def show(value: Any) -> str:
@@ -25,14 +30,14 @@ def listing(values: Iterable[Any], most: int = 6) -> str:
 
 
 def suggestion(name: Any, candidates: Iterable[Any], cutoff: float = 0.5) -> str:
-    """Point to the candidate nearest to a name, if one is near."""
+    """Write " Did you mean ...?" with the most similar candidate, or nothing if none is similar."""
     folded = {str(candidate).strip().casefold(): candidate for candidate in candidates}
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=cutoff)
     return f" Did you mean {show(folded[nearest[0]])}?" if nearest else ""
 
 
 def choose(option: str, value: Any, choices: Collection[str]) -> str:
-    """Return the value of an option, if it is one of the choices."""
+    """Return the value of an option, after checking that it is one of the choices."""
     if isinstance(value, str) and value in choices:
         return value
     raise ValueError(
@@ -57,5 +62,24 @@ def user_frame() -> tuple[FrameType, int]:
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the user's own line."""
-    warnings.warn(message, category, stacklevel=user_frame()[1])
+    """Issue a warning that points at the user's own line, unless warnings are being collected."""
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(message, category, stacklevel=user_frame()[1])
+    else:
+        collected.append((message, category))
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[CollectedWarning]]:
+    """Put the warnings of ``warn`` in a list instead of issuing them; drop it to silence them.
+
+    Only the current thread or task is affected. Python's warning filters are shared by all
+    threads, so this package never changes them.
+    """
+    collected: list[CollectedWarning] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)

@@ -75,7 +75,7 @@ data = {"t": rng.random(n), "x": rng.normal(size=n), "cause": 1 + np.arange(n) %
 data |= {"a": rng.permutation(n) % 20_000, "b": np.arange(n) % 20_000, "two": np.arange(n) % 2}
 chain = sparse.diags_array([0.3, 1, 0.3], offsets=[-1, 0, 1], shape=(20_000, 20_000))
 families = sparse.block_diag([chain.tocsr()[:4000, :4000]] * 5)
-used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+used = int(open("/proc/self/statm", "rb").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 700 * 2**20,) * 2)
 for model, formula, options in [
     (sf.cox_frailty, "Surv(t) ~ C(a)", {}),
@@ -99,5 +99,5 @@ for model, formula, options in [
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is set through /proc")
 def test_limits_refuse_before_the_memory_is_taken():
-    done = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr

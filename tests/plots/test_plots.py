@@ -252,6 +252,6 @@ fit = sf.cox_frailty({KIDNEY!r}, sf.datasets.load("kidney")).fit()
 print(fit.summary())
 fit.plot_frailties()
 """
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
     assert "Kendall's tau" in run.stdout
     assert "ImportError: Plots need matplotlib" in run.stderr
