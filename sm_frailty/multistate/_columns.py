@@ -16,7 +16,7 @@ from ..formula.labels import factorize
 
 
 def read_column(scope: Scope, source: Any, role: str) -> pd.Series:
-    """Give a plain column from its name or from its values."""
+    """Return a column, given its name or its values. ``role`` names the argument in messages."""
     if not isinstance(source, str):
         return scope.aligned(source, role)
     column = scope.column(source)

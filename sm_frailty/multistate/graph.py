@@ -14,15 +14,16 @@ from scipy.sparse import csgraph
 from .._core.messages import listing, show, suggestion
 from .._core.typing import Array
 from ..exceptions import UnsupportedError
-from ._counts import count_transitions
-from ._wide import wide_to_long
+from ._transition_counts import count_transitions
+from ._wide_to_long import wide_to_long
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def _in_order(values: Any, name: str) -> tuple[Any, ...]:
+def _as_tuple(values: Any, name: str) -> tuple[Any, ...]:
+    """Read an ordered collection, with NumPy's scalars as plain Python values."""
     if isinstance(values, str | Set | Mapping) or not isinstance(values, Iterable):
         raise ValueError(f"{name} must be a list or a tuple, not {show(values)}.")
     return tuple(x.item() if isinstance(x, np.generic) else x for x in values)
@@ -32,7 +33,9 @@ def _in_order(values: Any, name: str) -> tuple[Any, ...]:
 class StateGraph:
     """The states that a subject can be in, and the transitions between them.
 
-    States and transitions are numbered from 1, in the order given.
+    A graph turns a table with one row per subject into the long table that ``MultiStateFrailty``
+    fits, counts the observed transitions, and tells ``simulate.multi_state`` what to draw. States
+    and transitions are numbered from 1, in the order given.
 
     Parameters
     ----------
@@ -41,8 +44,14 @@ class StateGraph:
     transitions : sequence of pairs
         The labels ``(from, to)`` of each transition. Cycles are allowed.
 
+    References
+    ----------
+    Putter, H., Fiocco, M. and Geskus, R. B. (2007). Tutorial in biostatistics: competing risks and
+    multi-state models. Statistics in Medicine 26, 2389-2430.
+
     Examples
     --------
+    >>> from sm_frailty.multistate import StateGraph
     >>> graph = StateGraph(["well", "ill", "dead"], [("well", "ill"), ("ill", "dead")])
     >>> graph.transitions[1]
     ('ill', 'dead')
@@ -52,10 +61,10 @@ class StateGraph:
     transitions: tuple[tuple[Hashable, Hashable], ...]
 
     def __post_init__(self) -> None:
-        states = _in_order(self.states, "states")
+        states = _as_tuple(self.states, "states")
         pairs = tuple(
-            _in_order(pair, "Each transition")
-            for pair in _in_order(self.transitions, "transitions")
+            _as_tuple(pair, "Each transition")
+            for pair in _as_tuple(self.transitions, "transitions")
         )
         object.__setattr__(self, "states", states)
         object.__setattr__(self, "transitions", pairs)
@@ -82,7 +91,9 @@ class StateGraph:
     def illness_death(
         cls, healthy: Hashable = "healthy", ill: Hashable = "ill", dead: Hashable = "dead"
     ) -> Self:
-        """Build the graph with transitions 1 healthy to ill, 2 healthy to dead, 3 ill to dead.
+        """Build the illness-death graph, without recovery.
+
+        Transition 1 is from healthy to ill, 2 from healthy to dead, and 3 from ill to dead.
 
         Parameters
         ----------
@@ -92,6 +103,12 @@ class StateGraph:
         Returns
         -------
         StateGraph
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> sf.multistate.StateGraph.illness_death("remission", "relapse").transitions
+        (('remission', 'relapse'), ('remission', 'dead'), ('relapse', 'dead'))
         """
         return cls((healthy, ill, dead), ((healthy, ill), (healthy, dead), (ill, dead)))
 
@@ -109,8 +126,14 @@ class StateGraph:
         Returns
         -------
         StateGraph
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> sf.multistate.StateGraph.competing_risks(["relapse", "death"]).transitions
+        (('event-free', 'relapse'), ('event-free', 'death'))
         """
-        ends = _in_order(causes, "causes")
+        ends = _as_tuple(causes, "causes")
         return cls((initial, *ends), tuple((initial, end) for end in ends))
 
     def to_long(
@@ -127,6 +150,9 @@ class StateGraph:
         labels: bool = False,
     ) -> pd.DataFrame:
         """Turn one row per subject into one row per subject and transition at risk.
+
+        The result has the layout of ``msprep`` in R's mstate, and is what ``MultiStateFrailty``
+        fits. Each stay in a state has a row for every transition out of that state.
 
         Parameters
         ----------
@@ -174,6 +200,33 @@ class StateGraph:
 
         A subject who enters a state at the very end of follow-up has the event, but no rows for
         the new state, in which no time was spent at risk.
+
+        References
+        ----------
+        de Wreede, L. C., Fiocco, M. and Putter, H. (2011). mstate: an R package for the analysis
+        of competing risks and multi-state models. Journal of Statistical Software 38(7).
+
+        Examples
+        --------
+        Ann falls ill at time 2 and dies at 5. Bob is censored at 4, still healthy.
+
+        >>> import sm_frailty as sf
+        >>> graph = sf.multistate.StateGraph.illness_death()
+        >>> wide = {
+        ...     "id": ["Ann", "Bob"],
+        ...     "t_ill": [2.0, 4.0],
+        ...     "is_ill": [1, 0],
+        ...     "t_dead": [5.0, 4.0],
+        ...     "is_dead": [1, 0],
+        ... }
+        >>> events = {"ill": ("t_ill", "is_ill"), "dead": ("t_dead", "is_dead")}
+        >>> graph.to_long(wide, events, labels=True)
+            id     from    to  trans  Tstart  Tstop  time  status
+        0  Ann  healthy   ill      1     0.0    2.0   2.0       1
+        1  Ann  healthy  dead      2     0.0    2.0   2.0       0
+        2  Ann      ill  dead      3     2.0    5.0   3.0       1
+        3  Bob  healthy   ill      1     0.0    4.0   4.0       0
+        4  Bob  healthy  dead      2     0.0    4.0   4.0       0
         """
         return wide_to_long(
             self, data, events, id, keep, start_state, start_time, simultaneous, off_path, labels
@@ -193,6 +246,29 @@ class StateGraph:
         DataFrame
             A row for each state that can be left. A column for each state that can be entered,
             then ``no event`` and ``total``, the number of stays in the row's state.
+
+        Raises
+        ------
+        DataError
+            If a history is impossible, or a row's transition is not the graph's.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> graph = sf.multistate.StateGraph.illness_death()
+        >>> wide = {
+        ...     "id": ["Ann", "Bob"],
+        ...     "t_ill": [2.0, 4.0],
+        ...     "is_ill": [1, 0],
+        ...     "t_dead": [5.0, 4.0],
+        ...     "is_dead": [1, 0],
+        ... }
+        >>> events = {"ill": ("t_ill", "is_ill"), "dead": ("t_dead", "is_dead")}
+        >>> graph.count_transitions(graph.to_long(wide, events))
+        to       ill  dead  no event  total
+        from
+        healthy    1     0         1      2
+        ill        0     1         0      1
         """
         return count_transitions(self, long)
 
@@ -207,35 +283,42 @@ class StateGraph:
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> figure = sf.multistate.StateGraph.illness_death().plot()
         """
         from ..plots.state_diagram import plot_state_diagram
 
-        return plot_state_diagram(self.states, *self._ends(), ax)
+        return plot_state_diagram(self.states, *self._endpoints(), ax)
 
     def _position(self, state: Any) -> int:
-        """Find a state, counting from zero."""
+        """Find the position of a state from its label, counting from zero."""
         if state not in self.states:
             hint = suggestion(state, self.states) or f" The states are {listing(self.states, 12)}."
             raise ValueError(f"The graph has no state {show(state)}.{hint}")
         return self.states.index(state)
 
-    def _ends(self) -> tuple[Array, Array]:
-        """Give the position of the state that each transition leaves, and of the one it enters."""
+    def _endpoints(self) -> tuple[Array, Array]:
+        """Return the positions of each transition's origin state and target state."""
         ends = np.array([[self._position(state) for state in pair] for pair in self.transitions])
         return ends[:, 0], ends[:, 1]
 
-    def _leads_to(self) -> Array:
-        """Say, for each two states, whether a path of transitions runs from one to the other."""
+    def _reachable(self) -> Array:
+        """Return a matrix whose entry (i, j) says whether some path runs from state i to j."""
         direct = np.zeros((len(self.states),) * 2)
-        direct[self._ends()] = 1
-        return direct @ np.isfinite(csgraph.shortest_path(direct)) > 0
+        direct[self._endpoints()] = 1
+        in_any_steps = np.isfinite(csgraph.shortest_path(direct))
+        # At least one step is taken, so a state reaches itself only through a cycle.
+        return direct @ in_any_steps > 0
 
     def _forward_order(self, task: str) -> Array:
-        """Order the states so that every transition runs forward, as some tasks need."""
-        leads_to = self._leads_to()
-        if again := [self.states[k] for k in np.flatnonzero(leads_to.diagonal())]:
+        """Order the states so that every transition runs forward. ``task`` is what needs that."""
+        reachable = self._reachable()
+        if revisited := [self.states[k] for k in np.flatnonzero(reachable.diagonal())]:
             raise UnsupportedError(
                 f"{task} needs a graph without cycles, but a subject can return to "
-                f"{listing(again)}. Give each visit its own state."
+                f"{listing(revisited)}. Give each visit its own state."
             )
-        return np.argsort(leads_to.sum(axis=0), kind="stable")
+        return np.argsort(reachable.sum(axis=0), kind="stable")

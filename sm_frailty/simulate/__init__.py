@@ -1,4 +1,4 @@
-"""Simulated clustered survival data."""
+"""Simulators of clustered survival data and event histories, and a runner of simulation studies."""
 
 from .competing import competing_risks
 from .competing_scenarios import competing_risks_scenario, profiling_scenario, registry_scenario

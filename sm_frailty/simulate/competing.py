@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.messages import listing, show
+from .._core.messages import show
 from ..baselines.base import Baseline, Params
-from ._design import draw_censoring, draw_clusters, draw_covariates, observe
-from ._outcomes import Outcomes
+from ._outcome_settings import OutcomeSettings
+from ._study_design import (
+    censor,
+    draw_censoring,
+    draw_clusters,
+    draw_covariates,
+    refuse_reserved_names,
+)
 
 
 def competing_risks(
@@ -33,9 +39,12 @@ def competing_risks(
 ) -> pd.DataFrame:
     """Draw first events in which cause k has the hazard ``V W_k h_k(t) exp(x'beta_k)``.
 
+    These are cause-specific hazards. The patients of a centre share V, which acts on every cause,
+    and W_k, which acts on cause k alone.
+
     Wherever values are drawn, give a number, an array, a distribution with ``rvs``, such as one of
     SciPy's, or a function of ``(rng, size)``. Where the causes can differ, a list has one entry for
-    each, and anything else holds for all.
+    each, and anything else applies to all.
 
     Parameters
     ----------
@@ -71,25 +80,51 @@ def competing_risks(
     DataFrame
         One row per patient. Columns ``center``, ``time``, ``status`` (0 if censored, else the
         cause, from 1), the covariates, and the true V W in ``frailty_1``, ``frailty_2``, ...
+
+    References
+    ----------
+    Beyersmann, J., Latouche, A., Buchholz, A. and Schumacher, M. (2009). Simulating competing risks
+    data in survival analysis. Statistics in Medicine 28, 956-971.
+
+    Examples
+    --------
+    Treatment lowers the hazard of cause 1 only, and a centre's two frailties are correlated.
+
+    >>> import sm_frailty as sf
+    >>> data = sf.simulate.competing_risks(
+    ...     n_clusters=30,
+    ...     cluster_size=20,
+    ...     cause_frailty=sf.simulate.CorrelatedGamma([0.25, 0.25], correlation=0.3),
+    ...     baseline_params=[0.2, 0.1],
+    ...     coefficients={"treated": [-0.5, 0.0]},
+    ...     follow_up=5,
+    ...     seed=1,
+    ... )
+    >>> data.head(3).round(2)
+       center  time  status  treated  frailty_1  frailty_2
+    0       1  0.39       1        0       0.81       1.01
+    1       1  5.00       0        1       0.81       1.01
+    2       1  5.00       0        1       0.81       1.01
     """
     if not isinstance(n_causes, Integral) or n_causes < 1:
         raise ValueError(f"n_causes must be a whole number, 1 or more, not {show(n_causes)}.")
     rng, effects = np.random.default_rng(seed), dict(coefficients or {})
-    causes = Outcomes(n_causes, "cause")
-    hazards = causes.hazards(baseline, baseline_params)
+    causes = OutcomeSettings(n_causes, "cause")
+    hazards = causes.baseline_hazards(baseline, baseline_params)
     cluster = draw_clusters(n_clusters, cluster_size, rng)
     exog = draw_covariates(effects, {} if covariates is None else covariates, len(cluster), rng)
-    values = causes.frailties(frailty, cause_frailty, cluster[-1] + 1, rng)[:, cluster]
-    truth = {f"frailty_{k}": column for k, column in enumerate(values, 1)}
-    if taken := {"center", *truth} & set(exog):
-        raise ValueError(f"A covariate cannot be called {listing(taken)}.")
-    with np.errstate(divide="ignore", over="ignore"):
-        levels = rng.exponential(size=values.shape) / causes.risks(values, effects, exog)
+    frailties = causes.draw_frailties(frailty, cause_frailty, cluster[-1] + 1, rng)[:, cluster]
+    truth = {f"frailty_{cause}": values for cause, values in enumerate(frailties, 1)}
+    refuse_reserved_names(exog, ("center", *truth))
+
     # The first of independent latent times has the required cause-specific hazards.
-    latent = np.array([h.inverse(level) for h, level in zip(hazards, levels, strict=True)])
-    time, failed = observe(
-        latent.min(axis=0), draw_censoring(len(cluster), accrual, follow_up, censoring, rng)
-    )
-    status = failed * (latent.argmin(axis=0) + 1)
+    risk = causes.relative_risks(frailties, effects, exog)
+    with np.errstate(divide="ignore", over="ignore"):
+        baseline_at_event = rng.exponential(size=risk.shape) / risk
+    pairs = zip(hazards, baseline_at_event, strict=True)
+    latent_times = np.array([hazard.inverse(cumulative) for hazard, cumulative in pairs])
+    censoring_time = draw_censoring(len(cluster), accrual, follow_up, censoring, rng)
+    time, failed = censor(latent_times.min(axis=0), censoring_time)
+    status = failed * (latent_times.argmin(axis=0) + 1)
     outcome = pd.DataFrame({"center": cluster + 1, "time": time, "status": status})
     return outcome.join(exog).assign(**truth)

@@ -10,19 +10,19 @@ from scipy import stats
 
 from .._core.messages import choose, show
 from .._core.typing import Array
-from ._design import draw
+from ._study_design import draw
 from .correlated import CorrelatedGamma, CorrelatedLogNormal
 
 
 def _lognormal_with_moments(theta: tuple[float, float], correlation: float) -> CorrelatedLogNormal:
-    """Give frailties of mean one from their own variances and correlation, not their logs'."""
+    """Build mean-one frailties from their variances and correlation, not those of their logs."""
     sigma2 = np.log1p(theta)
     covariance = np.log1p(correlation * np.sqrt(np.prod(theta)))
     return CorrelatedLogNormal(sigma2.tolist(), float(covariance / np.sqrt(sigma2.prod())), True)
 
 
 def competing_risks_scenario(name: str = "B") -> dict[str, Any]:
-    """Give the arguments of ``competing_risks`` for a scenario of Rueten-Budde.
+    """Return the arguments of ``competing_risks`` for a published study of correlated frailties.
 
     There are 2,700 patients in centres of equal size, two causes with Weibull hazards, no
     covariates, and uniform censoring between 9 and 14 years. The frailties have mean one.
@@ -41,8 +41,19 @@ def competing_risks_scenario(name: str = "B") -> dict[str, Any]:
 
     References
     ----------
-    Rueten-Budde, A. J. and others (2018). Investigating hospital heterogeneity with a competing
-    risks frailty model, section 2.6 and Table 2.4.
+    Rueten-Budde, A. J., Putter, H. and Fiocco, M. (2018). Investigating hospital heterogeneity with
+    a competing risks frailty model. Statistics in Medicine 38, 269-288.
+    The scenarios are in section 2.6 and Table 2.4 of the first author's thesis (Leiden, 2020).
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> scenario = sf.simulate.competing_risks_scenario("B")
+    >>> scenario["cause_frailty"]
+    CorrelatedGamma(theta=(0.25, 0.25), correlation=0.3)
+    >>> data = sf.simulate.competing_risks(**scenario, seed=1)
+    >>> len(data), data["center"].nunique()
+    (2700, 15)
     """
     gamma = CorrelatedGamma((0.25, 0.25), 0.3)
     scenarios = {
@@ -73,7 +84,7 @@ def profiling_scenario(
     first_center: tuple[int, float, float] | None = None,
     centers_seed: int | None = None,
 ) -> dict[str, Any]:
-    """Give the arguments of ``competing_risks`` for the simulations of Dharmarajan.
+    """Return the arguments of ``competing_risks`` for a published study of centre profiling.
 
     Both causes have a baseline hazard of one, and follow-up ends at 0.4. A standard normal ``x``
     has the coefficients 0.5 and 1.25. The centres' log frailties are normal with variances 0.25.
@@ -86,7 +97,7 @@ def profiling_scenario(
         Tables 1 and 2 use 20 and 50. By default, as in Tables 3 and 4, sizes are normal with mean
         100 and standard deviation 40, and at least 20.
     correlation : float
-        That of the log frailties. Tables 1 and 2 also use 0.
+        The correlation of a centre's two log frailties. Tables 1 and 2 also use 0.
     first_center : tuple, optional
         For Table 3: the size and the two log frailties of centre 1, which are then not drawn.
     centers_seed : int, optional
@@ -101,14 +112,23 @@ def profiling_scenario(
     References
     ----------
     Dharmarajan, S. H., Schaubel, D. E. and Saran, R. (2018). Evaluating center performance in the
-    competing risks setting, section 4.
+    competing risks setting: application to outcomes of wait-listed end-stage renal disease
+    patients. Biometrics 74, 289-299, section 4.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> scenario = sf.simulate.profiling_scenario(n_clusters=50, cluster_size=20)
+    >>> data = sf.simulate.competing_risks(**scenario, seed=1)
+    >>> data["status"].value_counts().sort_index().to_dict()
+    {0: 436, 1: 274, 2: 290}
     """
     sizes = _uneven_sizes if cluster_size is None else cluster_size
     frailty: Any = CorrelatedLogNormal((0.25, 0.25), correlation)
     if first_center is not None:
         if np.shape(first_center) != (3,):
             raise ValueError(
-                f"first_center must hold a size and two log frailties, not {show(first_center)}."
+                f"first_center must give a size and two log frailties, not {show(first_center)}."
             )
         sizes = partial(_sizes_after, first_center[0], sizes)
         frailty = partial(_frailties_after, np.exp(first_center[1:]), frailty)
@@ -133,17 +153,19 @@ def _uneven_sizes(rng: np.random.Generator, size: int) -> Array:
 
 
 def _sizes_after(first: int, others: Any, rng: np.random.Generator, size: int) -> Array:
+    """Fix the first centre's size, and draw the others."""
     return np.r_[first, draw(others, size, rng, "cluster_size")[1:]]
 
 
 def _frailties_after(
     first: Array, others: CorrelatedLogNormal, rng: np.random.Generator, size: int
 ) -> Array:
+    """Fix the first centre's frailties, and draw the others."""
     return np.vstack([first, others.rvs(size - 1, rng)])
 
 
 def registry_scenario() -> dict[str, Any]:
-    """Give the arguments of ``competing_risks`` for a registry like that of Dharmarajan.
+    """Return the arguments of ``competing_risks`` for a registry of kidney patients.
 
     There are 11,759 patients on a waiting list in 58 centres. Cause 1 is transplantation and cause
     2 is death; on average 20.5% and 9.5% are seen to have them, within three years. The log
@@ -160,13 +182,23 @@ def registry_scenario() -> dict[str, Any]:
     References
     ----------
     Dharmarajan, S. H., Schaubel, D. E. and Saran, R. (2018). Evaluating center performance in the
-    competing risks setting, section 5.
+    competing risks setting: application to outcomes of wait-listed end-stage renal disease
+    patients. Biometrics 74, 289-299, section 5.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> registry = sf.simulate.competing_risks(**sf.simulate.registry_scenario(), seed=1)
+    >>> len(registry), registry["center"].nunique()
+    (11759, 58)
     """
     patients, centres = 11_759, 58
-    weights = np.cumsum(stats.lognorm(0.7).ppf((np.arange(centres) + 0.5) / centres))
-    sizes = np.diff(np.round(patients * weights / weights[-1]), prepend=0).astype(int)
-    laws = [stats.norm()] * 5 + [stats.bernoulli(share) for share in (0.5, 0.4, 0.3, 0.2, 0.1) * 2]
-    names = [f"x{k}" for k in range(1, len(laws) + 1)]
+    # The sizes follow lognormal quantiles. Rounding their running total keeps the sum exact.
+    running = np.cumsum(stats.lognorm(0.7).ppf((np.arange(centres) + 0.5) / centres))
+    sizes = np.diff(np.round(patients * running / running[-1]), prepend=0).astype(int)
+    binary = [stats.bernoulli(share) for share in (0.5, 0.4, 0.3, 0.2, 0.1) * 2]
+    distributions = [stats.norm()] * 5 + binary
+    names = [f"x{k}" for k in range(1, len(distributions) + 1)]
     transplant = (-0.2, 0.1, -0.1, 0.0, 0.15) * 3
     death = (0.4, 0.0, -0.2) * 5
     return {
@@ -177,7 +209,7 @@ def registry_scenario() -> dict[str, Any]:
         # Yearly rates that give the paper's shares of the two outcomes.
         "baseline_params": [0.0915, 0.0348],
         "coefficients": {x: [a, b] for x, a, b in zip(names, transplant, death, strict=True)},
-        "covariates": dict(zip(names, laws, strict=True)),
+        "covariates": dict(zip(names, distributions, strict=True)),
         # Listing runs from January to April, and follow-up to the end of the second year after.
         "accrual": 4 / 12,
         "follow_up": 32 / 12,

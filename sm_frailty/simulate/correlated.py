@@ -15,7 +15,7 @@ from .._core.typing import Array
 _ROUNDING = 1e-12
 
 
-def _variances(values: Any, name: str) -> tuple[float, ...]:
+def _checked_variances(values: Any, name: str) -> tuple[float, ...]:
     array = np.asarray(values)
     is_list = array.dtype.kind in "iuf" and array.ndim == 1 and len(array) > 1
     if not (is_list and np.all(np.isfinite(array) & (array >= 0))):
@@ -30,28 +30,46 @@ class CorrelatedGamma:
     """Gamma frailties with mean one that share an additive component.
 
     Frailty k is ``theta[k] (Z_0 + Z_k)``, where the Z are independent gamma variables of scale one.
+    Z_0 is common to all outcomes, so the correlation cannot be negative. Pass it as
+    ``cause_frailty`` to ``competing_risks``, or as ``transition_frailty`` to ``multi_state``.
 
     Parameters
     ----------
     theta : sequence of float
         The variance of each frailty.
     correlation : float
-        That of the first two frailties, from zero to ``sqrt(theta[0] theta[1]) / max(theta)``. It
-        fixes the others: each pair's is proportional to the product of their standard deviations.
+        The correlation of the first two frailties, from 0 to
+        ``sqrt(theta[0] theta[1]) / max(theta)``. It determines the others: a pair's correlation is
+        proportional to the product of their standard deviations.
+
+    References
+    ----------
+    Rueten-Budde, A. J., Putter, H. and Fiocco, M. (2018). Investigating hospital heterogeneity with
+    a competing risks frailty model. Statistics in Medicine 38, 269-288.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> import numpy as np
+    >>> values = sf.simulate.CorrelatedGamma([0.5, 0.5], correlation=0.4).rvs(100_000, seed=1)
+    >>> np.corrcoef(values.T).round(1)
+    array([[1. , 0.4],
+           [0.4, 1. ]])
     """
 
     theta: Sequence[float]
     correlation: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "theta", _variances(self.theta, "theta"))
+        object.__setattr__(self, "theta", _checked_variances(self.theta, "theta"))
         if min(self.theta) == 0:
             raise ValueError("Each theta must be positive.")
         largest = np.sqrt(self.theta[0] * self.theta[1]) / max(self.theta)
         if np.ndim(self.correlation) or not 0 <= self.correlation <= largest + _ROUNDING:
             raise ValueError(
                 f"With these variances the correlation must be a number from 0 to {largest:.4g}, "
-                f"not {show(self.correlation)}. CorrelatedLogNormal allows any correlation."
+                f"not {show(self.correlation)}. CorrelatedLogNormal allows any correlation "
+                "of the log frailties."
             )
 
     def rvs(self, size: int, seed: int | np.random.Generator | None = None) -> Array:
@@ -68,25 +86,50 @@ class CorrelatedGamma:
         -------
         ndarray
             A row for each cluster and a column for each outcome.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> sf.simulate.CorrelatedGamma([0.5, 0.5], 0.4).rvs(2, seed=1).round(2)
+        array([[0.91, 0.9 ],
+               [1.6 , 0.82]])
         """
         rng, theta = np.random.default_rng(seed), np.array(self.theta)
-        common = self.correlation / np.sqrt(theta[0] * theta[1])
-        own = rng.gamma(np.maximum(1 / theta - common, 0), size=(size, len(theta)))
-        return theta * (rng.gamma(common, size=(size, 1)) + own)
+        common_shape = self.correlation / np.sqrt(theta[0] * theta[1])
+        own = rng.gamma(np.maximum(1 / theta - common_shape, 0), size=(size, len(theta)))
+        return theta * (rng.gamma(common_shape, size=(size, 1)) + own)
 
 
 @dataclass(frozen=True)
 class CorrelatedLogNormal:
     """Frailties whose logarithms are jointly normal.
 
+    Their correlations may have either sign. Pass it as ``cause_frailty`` to ``competing_risks``, or
+    as ``transition_frailty`` to ``multi_state``.
+
     Parameters
     ----------
     sigma2 : sequence of float
         The variance of each logarithm.
     correlation : float or array_like
-        That of the logarithms: one number for every pair, or the matrix.
+        The correlation of the logarithms: one number for every pair, or the matrix.
     mean_one : bool
         Whether the frailties have mean one. By default their logarithms have mean zero.
+
+    References
+    ----------
+    Dharmarajan, S. H., Schaubel, D. E. and Saran, R. (2018). Evaluating center performance in the
+    competing risks setting: application to outcomes of wait-listed end-stage renal disease
+    patients. Biometrics 74, 289-299.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> import numpy as np
+    >>> values = sf.simulate.CorrelatedLogNormal([1.0, 1.0], correlation=-0.5).rvs(100_000, seed=1)
+    >>> np.cov(np.log(values).T).round(1)
+    array([[ 1. , -0.5],
+           [-0.5,  1. ]])
     """
 
     sigma2: Sequence[float]
@@ -94,8 +137,8 @@ class CorrelatedLogNormal:
     mean_one: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "sigma2", _variances(self.sigma2, "sigma2"))
-        matrix, count = self._matrix(), len(self.sigma2)
+        object.__setattr__(self, "sigma2", _checked_variances(self.sigma2, "sigma2"))
+        matrix, count = self._correlation_matrix(), len(self.sigma2)
         if not (
             matrix.shape == (count, count)
             and np.isfinite(matrix).all()
@@ -125,14 +168,21 @@ class CorrelatedLogNormal:
         -------
         ndarray
             A row for each cluster and a column for each outcome.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> sf.simulate.CorrelatedLogNormal([0.25, 0.25], -0.5).rvs(2, seed=1).round(2)
+        array([[1.06, 1.42],
+               [1.39, 0.51]])
         """
         sigma2 = np.array(self.sigma2)
         # The symmetric root exists for singular matrices too, and is the same on every platform.
-        values, vectors = np.linalg.eigh(self._matrix())
+        values, vectors = np.linalg.eigh(self._correlation_matrix())
         root = vectors * np.sqrt(np.where(values > _ROUNDING, values, 0)) @ vectors.T
         normal = np.random.default_rng(seed).standard_normal((size, len(sigma2))) @ root
         return np.exp(np.sqrt(sigma2) * normal - self.mean_one * sigma2 / 2)
 
-    def _matrix(self) -> Array:
+    def _correlation_matrix(self) -> Array:
         given = np.asarray(self.correlation, dtype=float)
         return given if given.ndim else np.where(np.eye(len(self.sigma2)), 1, given)

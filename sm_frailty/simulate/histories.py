@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.messages import listing
 from ..baselines.base import Baseline, Params
-from ..multistate._long import Stays, long_table
+from ..multistate._long_table import Stays, long_table
 from ..multistate.graph import StateGraph
-from ._cohort import Cohort, split_censoring, wait
-from ._design import draw_censoring, draw_clusters
+from ._cohort import Cohort, draw_dropout, split_censoring
+from ._competing_exits import CompetingExits
+from ._outcome_settings import BaselineHazard
+from ._study_design import draw_censoring, draw_clusters, refuse_reserved_names
 
-# A few times the share by which two times must differ for a fit to tell them apart.
-_SHORTEST = 1e-7
+# A few times the relative difference below which a fit treats two times as tied.
+_SHORTEST_STAY = 1e-7
 
 
 def multi_state(
@@ -43,14 +44,14 @@ def multi_state(
 
     Wherever values are drawn, give a number, a distribution with ``rvs``, such as one of SciPy's,
     or a function of ``(rng, size)``. Where the transitions can differ, a list has one entry for
-    each, in the graph's order, and anything else holds for all.
+    each, in the graph's order, and anything else applies to all.
 
     Parameters
     ----------
     graph : StateGraph
         The states and transitions, without cycles.
     n_clusters : int, optional
-        Not needed if ``cluster_size`` lists the sizes.
+        The number of clusters. Not needed if ``cluster_size`` lists the sizes.
     cluster_size : int, array_like or distribution
         The number of subjects in each cluster.
     baseline : str, Baseline or list
@@ -100,7 +101,30 @@ def multi_state(
 
     References
     ----------
-    Rotolo, F. (2013). Doctoral thesis, chapter 4: Simulation of clustered multi-state data.
+    Rotolo, F. (2013). Frailty multi-state models for the analysis of survival data from multicenter
+    clinical trials. Doctoral thesis, University of Padua, chapter 4.
+
+    Examples
+    --------
+    An illness-death model in which treatment delays illness, and each centre has one frailty.
+
+    >>> import sm_frailty as sf
+    >>> graph = sf.multistate.StateGraph.illness_death()
+    >>> long = sf.simulate.multi_state(
+    ...     graph,
+    ...     n_clusters=20,
+    ...     cluster_size=25,
+    ...     baseline_params=[0.2, 0.05, 0.4],
+    ...     coefficients={"treated": [-0.5, 0.0, 0.0]},
+    ...     frailty=sf.frailties.Gamma(0.5),
+    ...     follow_up=5,
+    ...     seed=1,
+    ... )
+    >>> graph.count_transitions(long)
+    to       ill  dead  no event  total
+    from
+    healthy  195    78       227    500
+    ill        0   130        65    195
     """
     rng = np.random.default_rng(seed)
     cluster = draw_clusters(n_clusters, cluster_size, rng)
@@ -116,13 +140,16 @@ def multi_state(
         clock=clock,
         initial=initial,
     )
-    hazards = cohort.outcomes.hazards(baseline, baseline_params)
+    hazards = cohort.settings.baseline_hazards(baseline, baseline_params)
     overall, by_state = split_censoring(censoring, graph)
-    end = draw_censoring(len(cluster), accrual, follow_up, wait(overall, len(cluster), rng), rng)
-    stays = cohort.follow(
-        end, lambda block: ([hazards[q] for q in block.exits], by_state.get(block.state)), rng
-    )
-    _lengthen(stays, len(cluster))
+    dropout = draw_dropout(overall, len(cluster), rng)
+    end = draw_censoring(len(cluster), accrual, follow_up, dropout, rng)
+
+    def parameters_for(exits: CompetingExits) -> tuple[list[BaselineHazard], Any]:
+        return [hazards[q] for q in exits.transitions], by_state.get(exits.state)
+
+    stays = cohort.follow(end, parameters_for, rng)
+    _lengthen_short_stays(stays, len(cluster))
     subjects = pd.DataFrame({"center": cluster + 1}).join(cohort.exog)
     if wide:
         if initial:
@@ -133,24 +160,28 @@ def multi_state(
     return table.join(subjects).assign(frailty=values).reset_index(drop=True)
 
 
-def _lengthen(stays: Sequence[Stays], size: int) -> None:
-    """Give every stay a length that survives the tying of nearly equal times."""
-    typical, time = np.median(np.concatenate([part.stop for part in stays])), np.zeros(size)
-    for _, who, start, stop, _ in stays:
-        start[:] = time[who]
-        time[who] = stop[:] = np.maximum(stop, start + _SHORTEST * np.maximum(start, typical))
+def _lengthen_short_stays(stays: Sequence[Stays], n_subjects: int) -> None:
+    """Lengthen, in place, each stay whose two ends a fit would treat as tied."""
+    typical_time = np.median(np.concatenate([part.stop for part in stays]))
+    previous_stop = np.zeros(n_subjects)
+    for _, subject, start, stop, _ in stays:
+        start[:] = previous_stop[subject]
+        stop[:] = np.maximum(stop, start + _SHORTEST_STAY * np.maximum(start, typical_time))
+        previous_stop[subject] = stop
 
 
 def _wide_table(graph: StateGraph, stays: Sequence[Stays], subjects: pd.DataFrame) -> pd.DataFrame:
-    targets = graph._ends()[1]
-    entry, last = np.full((len(graph.states), len(subjects)), np.nan), np.zeros(len(subjects))
-    for _, who, _, stop, taken in stays:
+    """Give each subject one row, with a time and a status for each state that can be entered."""
+    targets = graph._endpoints()[1]
+    entry = np.full((len(graph.states), len(subjects)), np.nan)
+    last_seen = np.zeros(len(subjects))
+    for _, subject, _, stop, taken in stays:
         moves = taken >= 0
-        entry[targets[taken[moves]], who[moves]], last[who] = stop[moves], stop
-    outcomes = {}
-    for k in np.unique(targets):
-        outcomes[f"{graph.states[k]}_time"] = np.fmin(entry[k], last)
-        outcomes[f"{graph.states[k]}_status"] = np.isfinite(entry[k]).astype(int)
-    if clash := outcomes.keys() & set(subjects):
-        raise ValueError(f"A covariate cannot be called {listing(clash)}.")
-    return pd.DataFrame({"id": subjects.index + 1}).join(subjects).assign(**outcomes)
+        entry[targets[taken[moves]], subject[moves]] = stop[moves]
+        last_seen[subject] = stop
+    columns = {}
+    for state in np.unique(targets):
+        columns[f"{graph.states[state]}_time"] = np.fmin(entry[state], last_seen)
+        columns[f"{graph.states[state]}_status"] = np.isfinite(entry[state]).astype(int)
+    refuse_reserved_names(subjects, columns)
+    return pd.DataFrame({"id": subjects.index + 1}).join(subjects).assign(**columns)

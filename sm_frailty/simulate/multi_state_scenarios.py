@@ -22,7 +22,7 @@ _TRANSITIONS = {
 
 
 def multi_state_scenario(name: str = "C", dependence: float = 0.0) -> dict[str, Any]:
-    """Give the arguments of ``multi_state``, and so the true values, of a published scenario.
+    """Return the arguments of ``multi_state``, and so the true values, of a published scenario.
 
     A cancer trial recruits for 60 months and runs for 120 more. Patients move from no evidence of
     disease (NED) to local relapse (LR), distant metastases (DM) or death (De). The frailties are
@@ -33,7 +33,8 @@ def multi_state_scenario(name: str = "C", dependence: float = 0.0) -> dict[str, 
     name : {"A", "B", "C"}
         10 centres of 20 patients, 20 of 50, or 40 of 125.
     dependence : float
-        The Clayton parameter. The published study used 0, 0.5 and 1.5.
+        The parameter of the Clayton copula, as in ``multi_state``.
+        The published study used 0, 0.5 and 1.5.
 
     Returns
     -------
@@ -44,7 +45,20 @@ def multi_state_scenario(name: str = "C", dependence: float = 0.0) -> dict[str, 
 
     References
     ----------
-    Rotolo, F. (2013). Doctoral thesis, section 5.3 and Tables 5.1 to 5.3.
+    Rotolo, F. (2013). Frailty multi-state models for the analysis of survival data from multicenter
+    clinical trials. Doctoral thesis, University of Padua, section 5.3 and Tables 5.1 to 5.3.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> scenario = sf.simulate.multi_state_scenario("A")
+    >>> long = sf.simulate.multi_state(**scenario, seed=1)
+    >>> scenario["graph"].count_transitions(long)
+    to    LR  DM  De  no event  total
+    from
+    NED   69  73  12        46    200
+    LR     0   0  68         1     69
+    DM     0   0  73         0     73
     """
     n_clusters, cluster_size = _SIZES[choose("scenario", name, _SIZES)]
     rows = _TRANSITIONS.values()

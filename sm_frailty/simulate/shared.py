@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import baselines
 from ..baselines.base import Baseline, Params
-from ._design import draw, draw_censoring, draw_clusters, draw_covariates, observe
+from ._study_design import censor, draw, draw_censoring, draw_clusters, draw_covariates
 
 
 def shared_frailty(
@@ -29,17 +29,20 @@ def shared_frailty(
 ) -> pd.DataFrame:
     """Draw clustered survival times with the hazard ``U h0(t) exp(x'beta)``.
 
+    The members of a cluster share the frailty U. Given U, their times are independent, and each is
+    drawn by inverting its cumulative hazard.
+
     Wherever values are drawn, give a number, an array, a distribution with ``rvs``, such as one of
     SciPy's, or a function of ``(rng, size)``.
 
     Parameters
     ----------
     n_clusters : int, optional
-        Not needed if ``cluster_size`` lists the sizes.
+        The number of clusters. Not needed if ``cluster_size`` lists the sizes.
     cluster_size : int, array_like or distribution
         The size of each cluster.
     frailty : distribution
-        Such as ``Gamma(0.5)``, ``TwoPoint(0.5)`` or ``MeanOneLogNormal(0.5)``. By default, none.
+        U, such as ``Gamma(0.5)``, ``TwoPoint(0.5)`` or ``MeanOneLogNormal(0.5)``. By default, none.
     baseline : str or Baseline
         The form of the baseline hazard.
     baseline_params : mapping or sequence
@@ -59,21 +62,47 @@ def shared_frailty(
     -------
     DataFrame
         Columns ``id``, ``time``, ``status``, the covariates, and the true ``frailty``.
+
+    References
+    ----------
+    Bender, R., Augustin, T. and Blettner, M. (2005). Generating survival times to simulate Cox
+    proportional hazards models. Statistics in Medicine 24, 1713-1723.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> data = sf.simulate.shared_frailty(
+    ...     n_clusters=200,
+    ...     cluster_size=4,
+    ...     frailty=sf.frailties.Gamma(0.5),
+    ...     coefficients={"treated": -0.7},
+    ...     follow_up=3,
+    ...     seed=1,
+    ... )
+    >>> data.head(3).round(2)
+       id  time  status  treated  frailty
+    0   1  0.56       1        0     0.71
+    1   1  0.93       1        1     0.71
+    2   1  2.89       1        1     0.71
+    >>> fit = sf.cox_frailty("Surv(time, status) ~ treated + frailty(id)", data).fit()
+    >>> fit.params.round(2).to_dict()
+    {'treated': -0.71, 'theta': 0.59}
     """
     rng, effects = np.random.default_rng(seed), dict(coefficients or {})
     cluster = draw_clusters(n_clusters, cluster_size, rng)
     exog = draw_covariates(effects, {} if covariates is None else covariates, len(cluster), rng)
-    values = draw(frailty, cluster[-1] + 1, rng, "frailty")[cluster]
-    risk = values * np.exp(exog[list(effects)].to_numpy(float) @ list(effects.values()))
+    frailties = draw(frailty, cluster[-1] + 1, rng, "frailty")[cluster]
+    risk = frailties * np.exp(exog[list(effects)].to_numpy(float) @ list(effects.values()))
     if not np.all(risk >= 0):
         raise ValueError(
             "The frailties must not be negative, and no coefficient or covariate may be missing."
         )
     with np.errstate(divide="ignore"):
-        level = rng.exponential(size=len(cluster)) / risk
-    event_time = baselines.get(baseline).inverse_cumulative_hazard(level, baseline_params)
-    time, status = observe(
-        event_time, draw_censoring(len(cluster), accrual, follow_up, censoring, rng)
+        baseline_at_event = rng.exponential(size=len(cluster)) / risk
+    event_time = baselines.get(baseline).inverse_cumulative_hazard(
+        baseline_at_event, baseline_params
     )
+    censoring_time = draw_censoring(len(cluster), accrual, follow_up, censoring, rng)
+    time, status = censor(event_time, censoring_time)
     outcome = pd.DataFrame({"id": cluster + 1, "time": time, "status": status})
-    return outcome.join(exog).assign(frailty=values)
+    return outcome.join(exog).assign(frailty=frailties)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.messages import choose, show
-from ._design import draw_clusters, observe
+from ._study_design import censor, draw_clusters
 
-_SIZES = (
+_CENTER_SIZES = (
     *(21, 23, 23, 25, 26, 30, 30, 32, 34, 34, 34, 35, 35, 35, 37, 39, 41, 42, 42),
     *(43, 52, 52, 53, 56, 61, 63, 66, 72, 85, 86, 91, 104, 116, 120, 155, 183, 247),
 )
@@ -48,22 +48,35 @@ def multicenter_trial(
 
     References
     ----------
-    Cortiñas Abrahantes, J. and others (2004). Comparison of different estimation procedures for
-    proportional hazards model with random effects. Technical report 0456, section 4.
+    Cortiñas Abrahantes, J., Legrand, C., Burzykowski, T., Janssen, P., Ducrocq, V. and Duchateau,
+    L. (2004). Comparison of different estimation procedures for proportional hazards model with
+    random effects. Interuniversity Attraction Pole technical report 0456, section 4.
+
+    Examples
+    --------
+    The model that generated the data is ``Surv(time, status) ~ treat + (1 + treat | center)``,
+    with a correlation of zero.
+
+    >>> import sm_frailty as sf
+    >>> trial = sf.simulate.multicenter_trial("moderate", sigma2=(0.08, 0.08), seed=1)
+    >>> len(trial), trial["center"].nunique()
+    (2323, 37)
+    >>> trial[["status", "treat"]].mean().round(2).to_dict()
+    {'status': 0.62, 'treat': 0.7}
     """
-    share, beta, accrual, follow_up = _SETTINGS[choose("setting", setting, _SETTINGS)]
+    treated_share, beta, accrual, follow_up = _SETTINGS[choose("setting", setting, _SETTINGS)]
     variances = np.asarray(sigma2, dtype=float)
     if variances.shape != (2,) or not np.all(np.isfinite(variances) & (variances >= 0)):
         raise ValueError(
-            f"sigma2 must hold two variances, the intercept's and the slope's, not {show(sigma2)}."
+            f"sigma2 must give two variances, the intercept's and the slope's, not {show(sigma2)}."
         )
     rng = np.random.default_rng(seed)
-    cluster = draw_clusters(None, _SIZES, rng)
+    cluster = draw_clusters(None, _CENTER_SIZES, rng)
     size = len(cluster)
-    intercept, slope = rng.normal(0, np.sqrt(variances), (len(_SIZES), 2))[cluster].T
-    treat = (rng.permutation(size) < round(share * size)).astype(int)
+    intercept, slope = rng.normal(0, np.sqrt(variances), (len(_CENTER_SIZES), 2))[cluster].T
+    treat = (rng.permutation(size) < round(treated_share * size)).astype(int)
     hazard = _YEARLY_HAZARD * np.exp(intercept + (beta + slope) * treat)
-    days = follow_up + accrual * rng.permutation(size) / size
-    time, status = observe(rng.exponential(1 / hazard), days / 365.25)
+    days_to_end = follow_up + accrual * rng.permutation(size) / size
+    time, status = censor(rng.exponential(1 / hazard), days_to_end / 365.25)
     outcome = pd.DataFrame({"center": cluster + 1, "time": time, "status": status, "treat": treat})
     return outcome.assign(random_intercept=intercept, random_slope=slope)

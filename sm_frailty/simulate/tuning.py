@@ -15,30 +15,44 @@ from .._core.messages import choose, listing, show, warn
 from .._core.typing import Array
 from ..baselines.base import Baseline
 from ..exceptions import ConvergenceWarning
-from ..multistate._long import Stays
+from ..multistate._long_table import Stays
 from ..multistate.graph import StateGraph
-from ._cohort import Arrivals, Block, Cohort, split_censoring, wait
-from ._design import draw_censoring
-from ._outcomes import Hazard
-from ._search import search, summarise
+from ._cohort import Cohort, draw_dropout, split_censoring
+from ._competing_exits import Arrivals, CompetingExits
+from ._outcome_settings import BaselineHazard
+from ._study_design import draw_censoring
+from ._tuning_search import StateSearch, count_and_median
 
 # The largest log ratio to a target that counts as reaching it.
 _TOLERANCE = 0.02
+# Probabilities whose sum is this near to one are taken to sum to one.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """What ``tune_multi_state`` found.
+    """The parameters that ``tune_multi_state`` found, and how well they meet the targets.
 
     Attributes
     ----------
     settings : dict
-        Arguments for ``multi_state``, complete but for the clusters' number and size and the seed.
+        The arguments for ``multi_state``, except ``n_clusters``, ``cluster_size`` and ``seed``.
     achieved : DataFrame
-        By transition, each target beside its value in histories drawn anew after the search, and
-        the number of ``events`` behind those values.
+        A row for each transition: each target beside its value in a fresh sample, drawn after the
+        search, and the number of ``events`` in that sample.
     converged : bool
         Whether the search came within 2% of every target on its own sample.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> graph = sf.multistate.StateGraph.competing_risks(["relapse", "death"])
+    >>> tuning = sf.simulate.tune_multi_state(graph, [0.5, 0.3], [2, 3], n_subjects=20_000, seed=1)
+    >>> tuning.converged
+    True
+    >>> long = sf.simulate.multi_state(n_clusters=10, cluster_size=50, **tuning.settings, seed=2)
+    >>> long["id"].nunique()
+    500
     """
 
     settings: dict[str, Any]
@@ -76,20 +90,29 @@ def tune_multi_state(
         The states and transitions, without cycles.
     probabilities : sequence of float
         For each transition, the share of the stays in its state that are seen to end with it.
-        What the ways out of a state leave over is the share censored there.
+        If those of one state sum to less than one, the remaining stays are censored.
     medians : sequence of float
         For each transition, the median length of those stays, measured from entry to the state.
     baseline : str, Baseline or list
         The form of each baseline hazard. All of its parameters are searched.
-    coefficients, covariates, frailty, transition_frailty, dependence, clock, initial
-        As in ``multi_state``. They are held fixed.
+    coefficients, covariates : mapping, optional
+        The log hazard ratios, and how to draw the covariates. These and the arguments down to
+        ``follow_up`` mean what they do in ``multi_state``, and are not tuned.
+    frailty, transition_frailty : distribution
+        The frailty that a cluster's transitions share, and that of each transition.
+    dependence : float
+        The parameter of the Clayton copula between latent times.
+    clock : {"forward", "reset"}
+        Whether the hazards' time runs from the origin or from entry to the state.
+    initial : mapping, optional
+        The probability of starting in each state.
     accrual, follow_up : float
-        As in ``multi_state``. They are held fixed.
+        Subjects enter uniformly over ``accrual``, and the study ends ``follow_up`` after that.
     censoring : "tune", None, distribution or mapping
         By default an exponential dropout is searched for each state whose probabilities sum to
-        less than one. Anything else is held fixed, and means what it does in ``multi_state``.
+        less than one. Anything else is not tuned, and means what it does in ``multi_state``.
     n_subjects : int
-        The size of the sample in each state. The error falls with its square root.
+        The size of the sample in each state. The Monte Carlo error falls with its square root.
     seed : int or numpy.random.Generator, optional
         The generator, or a seed for one.
 
@@ -105,7 +128,21 @@ def tune_multi_state(
 
     References
     ----------
-    Rotolo, F. (2013). Doctoral thesis, section 4.2: Tuning simulation parameters.
+    Rotolo, F. (2013). Frailty multi-state models for the analysis of survival data from multicenter
+    clinical trials. Doctoral thesis, University of Padua, section 4.2.
+
+    Examples
+    --------
+    Half the patients should relapse, at a median of 2 years, and 30% die first, at a median of 3.
+
+    >>> import sm_frailty as sf
+    >>> graph = sf.multistate.StateGraph.competing_risks(["relapse", "death"])
+    >>> tuning = sf.simulate.tune_multi_state(graph, [0.5, 0.3], [2, 3], n_subjects=20_000, seed=1)
+    >>> tuning.achieved[["to", "probability", "median"]].round(1)
+                to  probability  median
+    trans
+    1      relapse          0.5     2.0
+    2        death          0.3     3.0
     """
     if not isinstance(n_subjects, Integral) or n_subjects < 1000:
         raise ValueError(f"n_subjects must be a whole number, 1000 or more, not {n_subjects}.")
@@ -121,42 +158,46 @@ def tune_multi_state(
     }
     # A cluster for each subject gives the same population as large clusters, with less noise.
     cohort = Cohort(graph, np.arange(n_subjects), rng, **model)
-    forms = cohort.outcomes.forms(baseline)
-    shares, times = _targets(cohort, probabilities, medians)
-    tunes_dropout = isinstance(censoring, str) and bool(choose("censoring", censoring, ["tune"]))
+    forms = cohort.settings.baseline_forms(baseline)
+    target_shares, target_medians = _checked_targets(cohort, probabilities, medians)
+    tunes_dropout = isinstance(censoring, str)
+    if tunes_dropout:
+        choose("censoring", censoring, ["tune"])
     overall, by_state = split_censoring(None if tunes_dropout else censoring, graph)
-    end = draw_censoring(n_subjects, accrual, follow_up, wait(overall, n_subjects, rng), rng)
+    dropout = draw_dropout(overall, n_subjects, rng)
+    end = draw_censoring(n_subjects, accrual, follow_up, dropout, rng)
     params, missed = {}, []
 
-    def settle(block: Block) -> tuple[list[Hazard], Any]:
-        exits, label = block.exits, graph.states[block.state]
-        if not len(block.arrivals.subject):
+    def tune_state(exits: CompetingExits) -> tuple[list[BaselineHazard], Any]:
+        state, transitions = exits.state, exits.transitions
+        if not len(exits.arrivals.subject):
             raise ValueError(
-                f"No subject reaches {show(label)}, so its transitions cannot be tuned. Raise the "
-                "probability of entering it, or give it a share of initial."
+                f"No subject reaches {show(graph.states[state])}, so its transitions cannot be "
+                "tuned. Raise the probability of entering it, or give it a share of initial."
             )
         # Those who arrive are repeated, so that a rare state is tuned on a full sample too.
-        sample = Arrivals(*(np.resize(part, n_subjects) for part in block.arrivals))
-        limit = np.minimum(
-            end[sample.subject] - sample.time, wait(by_state.get(block.state), n_subjects, rng)
-        )
-        censors = tunes_dropout and shares[exits].sum() < 1 - 1e-9
-        hazards, rate, miss = search(
-            Block(cohort, block.state, sample, rng),
-            [forms[q] for q in exits],
-            shares[exits],
-            times[exits],
-            limit,
-            rng.exponential(size=n_subjects) if censors else None,
-        )
-        params.update({q: hazard.params for q, hazard in zip(exits, hazards, strict=True)})
-        if rate is not None:
-            by_state[block.state] = stats.expon(scale=1 / rate)
-        if not miss <= _TOLERANCE:
-            missed.append(label)
-        return hazards, by_state.get(block.state)
+        sample = Arrivals(*(np.resize(part, n_subjects) for part in exits.arrivals))
+        given_dropout = draw_dropout(by_state.get(state), n_subjects, rng)
+        time_left = np.minimum(end[sample.subject] - sample.time, given_dropout)
+        needs_dropout = tunes_dropout and target_shares[transitions].sum() < 1 - _ROUNDING
+        solution = StateSearch(
+            CompetingExits(cohort, state, sample, rng),
+            [forms[q] for q in transitions],
+            target_shares[transitions],
+            target_medians[transitions],
+            time_left,
+            rng.exponential(size=n_subjects) if needs_dropout else None,
+        ).solve()
+        for transition, hazard in zip(transitions, solution.hazards, strict=True):
+            params[transition] = hazard.params
+        if solution.dropout_rate is not None:
+            by_state[state] = stats.expon(scale=1 / solution.dropout_rate)
+        if not solution.largest_miss <= _TOLERANCE:
+            missed.append(graph.states[state])
+        return solution.hazards, by_state.get(state)
 
-    achieved = _report(graph, cohort.follow(end, settle, rng), shares, times)
+    stays = cohort.follow(end, tune_state, rng)
+    achieved = _compare_with_targets(graph, stays, target_shares, target_medians)
     if missed:
         warn(
             f"The targets for leaving {listing(missed)} were not all reached; see .achieved. They "
@@ -164,7 +205,7 @@ def tune_multi_state(
             ConvergenceWarning,
         )
     if tunes_dropout:
-        censoring = {graph.states[k]: dropout for k, dropout in by_state.items()}
+        censoring = {graph.states[state]: source for state, source in by_state.items()}
     settings = {
         "graph": graph,
         "baseline": baseline,
@@ -176,33 +217,37 @@ def tune_multi_state(
     return Tuning(settings | model, achieved, not missed)
 
 
-def _targets(cohort: Cohort, probabilities: Any, medians: Any) -> tuple[Array, Array]:
-    graph, found = cohort.graph, []
-    for name, given in (("probabilities", probabilities), ("medians", medians)):
-        values = np.array(cohort.outcomes.each(given, name))
+def _checked_targets(cohort: Cohort, probabilities: Any, medians: Any) -> tuple[Array, Array]:
+    def positive_numbers(given: Any, name: str) -> Array:
+        values = np.array(cohort.settings.per_outcome(given, name))
         if values.dtype.kind not in "iuf" or not np.all(np.isfinite(values) & (values > 0)):
             raise ValueError(f"{name} must list a positive number for each transition: {given}.")
-        found.append(values.astype(float))
-    totals = np.bincount(graph._ends()[0], found[0])
-    for k in np.flatnonzero(totals > 1 + 1e-9):
+        return values.astype(float)
+
+    shares = positive_numbers(probabilities, "probabilities")
+    times = positive_numbers(medians, "medians")
+    totals = np.bincount(cohort.graph._endpoints()[0], shares)
+    if totals.max() > 1 + _ROUNDING:
         raise ValueError(
-            f"The probabilities of leaving {show(graph.states[k])} sum to {totals[k]:g}, which is "
-            "more than one."
+            f"The probabilities of leaving {show(cohort.graph.states[totals.argmax()])} sum to "
+            f"{totals.max():g}, which is more than one."
         )
-    return found[0], found[1]
+    return shares, times
 
 
-def _report(graph: StateGraph, stays: Sequence[Stays], shares: Array, times: Array) -> pd.DataFrame:
-    events, entries, medians = np.zeros((3, len(shares)))
-    for state, who, start, stop, taken in stays:
-        exits = np.flatnonzero(graph._ends()[0] == state)
-        events[exits], medians[exits] = summarise(stop - start, taken, exits)
-        entries[exits] = len(who)
-    index = pd.RangeIndex(1, len(shares) + 1, name="trans")
+def _compare_with_targets(
+    graph: StateGraph, stays: Sequence[Stays], target_shares: Array, target_medians: Array
+) -> pd.DataFrame:
+    events, entries, medians = np.zeros((3, len(graph.transitions)))
+    for state, subjects, start, stop, taken in stays:
+        exits = np.flatnonzero(graph._endpoints()[0] == state)
+        events[exits], medians[exits] = count_and_median(stop - start, taken, exits)
+        entries[exits] = len(subjects)
+    index = pd.RangeIndex(1, len(graph.transitions) + 1, name="trans")
     return pd.DataFrame(list(graph.transitions), index, ["from", "to"]).assign(
-        target_probability=shares,
+        target_probability=target_shares,
         probability=events / entries,
-        target_median=times,
+        target_median=target_medians,
         median=medians,
         events=events.astype(int),
     )

@@ -12,8 +12,8 @@ from pandas.testing import assert_frame_equal
 
 import sm_frailty as sf
 from sm_frailty.exceptions import DataError, DataWarning, UnsupportedError
+from sm_frailty.formula.histories import check_histories
 from sm_frailty.multistate import StateGraph
-from sm_frailty.multistate._histories import check_histories
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 COLUMNS = ["id", "from", "to", "trans", "Tstart", "Tstop", "time", "status"]

@@ -1,8 +1,8 @@
-"""The parts of a simulated study that do not depend on the frailty."""
+"""The design of a simulated study: its clusters, covariates and censoring."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,10 @@ from .._core.typing import Array
 
 
 def draw(source: Any, size: int, rng: np.random.Generator, name: str) -> Array:
-    """Give values from a distribution, a function of ``(rng, size)``, an array or a number."""
+    """Draw from a distribution or a function of ``(rng, size)``, or take the values given.
+
+    ``name`` is the user's argument, for the error message.
+    """
     if hasattr(source, "rvs"):
         keyword = "random_state" if type(source).__module__.startswith("scipy") else "seed"
         source = source.rvs(size=size, **{keyword: rng})
@@ -28,7 +31,7 @@ def draw(source: Any, size: int, rng: np.random.Generator, name: str) -> Array:
 
 
 def draw_clusters(n_clusters: int | None, cluster_size: Any, rng: np.random.Generator) -> Array:
-    """Give the cluster of each row, counted from zero."""
+    """Draw the clusters' sizes, and return the cluster of each subject, counted from zero."""
     if n_clusters is None and np.ndim(cluster_size) != 1:
         raise ValueError("Give n_clusters, or a list of sizes as cluster_size.")
     sizes = draw(
@@ -41,16 +44,24 @@ def draw_clusters(n_clusters: int | None, cluster_size: Any, rng: np.random.Gene
     return np.repeat(np.arange(len(sizes)), sizes.astype(int))
 
 
+def refuse_reserved_names(covariates: Iterable[str], reserved: Collection[str]) -> None:
+    """Refuse covariates that are named like a column which the simulator writes itself."""
+    if taken := [name for name in dict.fromkeys(covariates) if name in reserved]:
+        raise ValueError(
+            f"A covariate cannot be called {listing(taken)}: the simulated table has its own "
+            "column of that name. Rename it."
+        )
+
+
 def draw_covariates(
     coefficients: Mapping[str, Any],
     covariates: Mapping[str, Any],
     rows: int,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    """Draw each covariate as given, or else as a fair coin."""
+    """Draw each covariate as ``covariates`` says, or else as 0 or 1 with equal probability."""
     names = list(dict.fromkeys([*coefficients, *covariates]))
-    if taken := set(names) & {"id", "time", "status", "frailty"}:
-        raise ValueError(f"A covariate cannot be called {listing(taken)}.")
+    refuse_reserved_names(names, ("id", "time", "status", "frailty"))
 
     def coin(rng: np.random.Generator, size: int) -> Array:
         return rng.integers(2, size=size)
@@ -62,7 +73,7 @@ def draw_covariates(
 def draw_censoring(
     rows: int, accrual: float, follow_up: float, censoring: Any, rng: np.random.Generator
 ) -> Array:
-    """Give the earlier of the study's end, seen from a uniform entry, and a random dropout."""
+    """Draw censoring times: from a uniform entry to the study's end, or to an earlier dropout."""
     if not (0 <= accrual < np.inf and follow_up >= 0 and accrual + follow_up > 0):
         raise ValueError("accrual and follow_up must not be negative, nor both zero.")
     end = follow_up + rng.uniform(0, accrual, rows)
@@ -74,8 +85,8 @@ def draw_censoring(
     return np.minimum(end, dropout)
 
 
-def observe(event_time: Array, censoring_time: Array) -> tuple[Array, Array]:
-    """Give each row's time and 0/1 status."""
+def censor(event_time: Array, censoring_time: Array) -> tuple[Array, Array]:
+    """Return each subject's observed time and 0/1 status."""
     time = np.minimum(event_time, censoring_time)
     if np.isinf(time).any():
         raise ValueError("Some subjects never fail under this model. Give follow_up or censoring.")
