@@ -35,5 +35,11 @@ def test_text_files_name_their_encoding():
 
 
 def test_the_library_leaves_warning_filters_and_the_package_variable_alone():
-    banned = re.compile(r"catch_warnings|simplefilter|filterwarnings|__package__")
-    assert not [path for path in LIBRARY if banned.search(path.read_text("utf-8"))]
+    banned = {"catch_warnings", "simplefilter", "filterwarnings", "__package__"}
+    uses = [
+        f"{path}:{node.lineno}"
+        for path in LIBRARY
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if getattr(node, "attr", getattr(node, "id", None)) in banned
+    ]
+    assert not uses
