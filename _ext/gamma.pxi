@@ -23,7 +23,7 @@ cdef Jet log_gamma_moment(double d, Jet theta) noexcept nogil:
     cdef Jet total = constant(0), u = theta, x
     cdef int k
     if theta.v > 1.0 / 16:
-        # Raise the shape by 16, which brings it within reach of Stirling's series.
+        # Raise the shape by 16, which makes it large enough for Stirling's series.
         for k in range(16):
             add_log1p(&total, 1, k, theta.v)
             add_log1p(&total, -1, k + d, theta.v)

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .numerics import sum_by
 from .typing import Array
 
 
 def risk_order(stratum: Array, stop: Array, event: Array) -> Array:
-    """Sort by stratum and stop, with the events first among equal stops."""
-    # The bits of a positive float sort as it does, and leave room for one more.
-    key = ((np.maximum(stop, 0) + 0.0).view(np.uint64) + (stop >= 0)) << np.uint64(1) | ~event
-    order = np.argsort(key)
+    """Give the order of the rows by stratum and stop, with the events first among equal stops."""
+    # The bits of a positive float sort as it does, and its unused sign leaves room for one more.
+    time_bits = (np.maximum(stop, 0) + 0.0).view(np.uint64) + (stop >= 0)
+    order = np.argsort(time_bits << np.uint64(1) | ~event)
     if stratum.any():
+        # NumPy sorts narrow integers in linear time.
         narrow = stratum.astype(np.min_scalar_type(stratum.max()))
         order = order[np.argsort(narrow[order], kind="stable")]
     return order
@@ -25,7 +27,7 @@ def risk_order(stratum: Array, stop: Array, event: Array) -> Array:
 
 @dataclass(frozen=True)
 class Grouping:
-    """A partition of the rows. Every label is in use."""
+    """A partition of the rows: row i is in the group ``labels[codes[i]]``. No group is empty."""
 
     name: str
     codes: Array
@@ -45,10 +47,29 @@ class Grouping:
         return Grouping(self.name, codes, self.labels[used])
 
     def some_rows(self) -> Array:
-        """Give one row of each group."""
+        """Give the position of one row of each group."""
         rows = np.zeros(len(self), dtype=np.intp)
         rows[self.codes] = np.arange(len(self.codes))
         return rows
+
+    def centre(self, column: Array, weights: Array | None = None) -> tuple[Array, Array]:
+        """Centre a column within groups; give the groups' means and the rows' deviations from them.
+
+        A column that is constant within each group gets deviations of exactly zero, so that no
+        rounding error can pass for variation. ``weights`` are the rows' weights in the means.
+        """
+        weights = np.ones(len(column)) if weights is None else weights
+        if len(self) == 1:
+            deviations = column - column[0]
+            shift = weights @ deviations / weights.sum()
+            deviations -= shift
+            return np.array([column[0] + shift]), deviations
+        reference = column[self.some_rows()]
+        deviations = column - reference[self.codes]
+        totals = sum_by(self.codes, weights, len(self))
+        shift = sum_by(self.codes, weights * deviations, len(self)) / totals
+        deviations -= shift[self.codes]
+        return reference + shift, deviations
 
     def varying_group(self, values: Array) -> Any:
         """Give the label of a group within which ``values`` vary, or None."""
@@ -58,7 +79,7 @@ class Grouping:
 
 @dataclass(frozen=True)
 class Rows:
-    """What a linear predictor needs to know of some rows. ``stratum`` holds codes."""
+    """The covariates (rows, k), offsets (rows,) and stratum codes (rows,) of a linear predictor."""
 
     exog: Array
     offset: Array
@@ -74,13 +95,28 @@ class Rows:
 
 @dataclass(frozen=True)
 class SurvivalData:
-    """One entry per row in use.
+    """The data of a fit, with one entry for each row in use.
 
-    A row is at risk on (start, stop], and ``event`` marks a failure at stop. A finite ``upper``
-    marks a failure somewhere in (stop, upper]. ``groups`` has the grouping of each frailty level or
-    random-effect term, and ``slopes`` the design of each random-effect term. ``cluster`` holds the
-    independent units of a sandwich estimate. With several outcomes, ``outcome`` and ``subject``
-    code which each row is for.
+    Attributes
+    ----------
+    start, stop, event
+        A row is at risk on (start, stop], and ``event`` marks a failure at stop.
+    upper
+        Where it is finite, the row fails somewhere in (stop, upper].
+    exog, offset
+        The covariates, of shape (rows, k), and the offset of the linear predictor.
+    weights, weight_type
+        The rows' weights, and what they mean.
+    strata
+        The rows that share a baseline hazard.
+    index
+        The rows' labels in the user's table.
+    groups, slopes
+        The grouping of each frailty level or random-effect term, and each such term's design.
+    cluster
+        The independent units of the sandwich estimator, from ``cluster()``.
+    outcome, subject
+        With several outcomes, the codes of the outcome and the subject that each row is for.
     """
 
     stop: Array
@@ -119,7 +155,7 @@ class SurvivalData:
 
     @property
     def bracketed(self) -> Array:
-        """Whether each row fails within an interval."""
+        """Whether each row is left- or interval-censored."""
         return np.zeros(len(self), dtype=bool) if self.upper is None else np.isfinite(self.upper)
 
     @property
@@ -129,7 +165,7 @@ class SurvivalData:
 
     @property
     def copies(self) -> Array:
-        """How many observations each row stands for."""
+        """How many observations each row stands for: its frequency weight, or one."""
         return self.weights if self.weight_type == "frequency" else np.ones(len(self))
 
     def span_by_stratum(self) -> tuple[Array, Array]:

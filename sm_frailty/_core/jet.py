@@ -1,4 +1,13 @@
-"""Exact first and second derivatives, carried through ordinary NumPy formulas."""
+"""Exact first and second derivatives, carried through ordinary NumPy formulas.
+
+This is automatic differentiation in forward mode. Start from ``variables``, and use the operators
+and the functions in ``_RULES``:
+>>> from sm_frailty._core.jet import variables
+>>> x, y = variables([2.0, 3.0])
+>>> f = x * x * y
+>>> f.value, f.first[0], f.second[0, 1]
+(12.0, 12.0, 4.0)
+"""
 
 from __future__ import annotations
 
@@ -74,14 +83,14 @@ class Jet(NDArrayOperatorsMixin):
         return cls(value, joined([j.first for j in jets]), joined([j.second for j in jets]))
 
     def jacobian(self, size: int) -> Array:
-        """Stack the first derivatives on a new first axis."""
+        """Give the first derivatives in ``size`` variables, of shape (size, *the value's shape)."""
         out = np.zeros((size, *np.shape(self.value)))
         for key, part in self.first.items():
             out[key] = part
         return out
 
     def weighted_hessian(self, weights: Any, size: int) -> Array:
-        """Sum the elements' Hessians with the given weights."""
+        """Give the weighted sum of the elements' Hessians, of shape (size, size)."""
         out = np.zeros((size, size))
         for (i, j), part in self.second.items():
             alike = np.ndim(part) == 1 and np.shape(weights) == np.shape(part)
@@ -119,7 +128,10 @@ def _add(parts: dict[Any, Any], key: Any, factor: Any, term: Any) -> None:
 
 
 def chain(outer: Jet, inputs: Sequence[Smooth]) -> Smooth:
-    """Apply the chain rule: ``outer`` holds a function's derivatives in its numbered inputs."""
+    """Give f(*inputs) by the chain rule, where ``outer`` has f's derivatives in its arguments.
+
+    With subscripts for derivatives, f_i = sum f_a x_ai, f_ij = sum f_a x_aij + sum f_ab x_ai x_bj.
+    """
     jets = [x if isinstance(x, Jet) else _CONSTANT for x in inputs]
     if all(jet is _CONSTANT for jet in jets):
         return outer.value
@@ -129,23 +141,23 @@ def chain(outer: Jet, inputs: Sequence[Smooth]) -> Smooth:
             _add(out.first, key, slope, part)
         for pair, part in jets[a].second.items():
             _add(out.second, pair, slope, part)
-    for (a, b), curve in outer.second.items():
+    for (a, b), curvature in outer.second.items():
         for i, left in jets[a].first.items():
             for j, right in jets[b].first.items():
                 if a != b or i <= j:
                     both = _times(left, 2 * right if a != b and i == j else right)
-                    _add(out.second, (i, j) if i < j else (j, i), curve, both)
+                    _add(out.second, (i, j) if i < j else (j, i), curvature, both)
     return out
 
 
 def _compute(ufunc: np.ufunc, *inputs: Smooth) -> Smooth:
-    value, slopes, curves = _RULES[ufunc](*map(value_of, inputs))
-    return chain(Jet(value, dict(enumerate(slopes)), curves), inputs)
+    value, slopes, curvatures = _RULES[ufunc](*map(value_of, inputs))
+    return chain(Jet(value, dict(enumerate(slopes)), curvatures), inputs)
 
 
-def apply(x: Smooth, value: Any, slope: Any, curve: Any) -> Smooth:
+def apply(x: Smooth, value: Any, slope: Any, curvature: Any) -> Smooth:
     """Apply a function of one argument, given its value and two derivatives at ``x``."""
-    return chain(Jet(value, {0: slope}, {(0, 0): curve}), [x])
+    return chain(Jet(value, {0: slope}, {(0, 0): curvature}), [x])
 
 
 def where(condition: Any, yes: Smooth, no: Smooth) -> Smooth:
@@ -179,12 +191,12 @@ def exp_remainder(x: Smooth, order: int) -> Smooth:
     at = np.asarray(value_of(x), dtype=float)
     small = np.abs(at) < 0.25
     safe = np.where(small, 1.0, at)
-    value = slope = curve = np.exp(safe)
+    value = slope = curvature = np.exp(safe)
     for k in range(order):
         value = (value - 1 / factorial(k)) / safe
         slope = (slope - value) / safe
-        curve = (curve - 2 * slope) / safe
-    parts = [np.array(part) for part in (value, slope, curve)]
+        curvature = (curvature - 2 * slope) / safe
+    parts = [np.array(part) for part in (value, slope, curvature)]
     for k, part in enumerate(parts if isinstance(x, Jet) else parts[:1]):
         part[small] = np.polyval(_remainder_series(order, k), at[small])
     return apply(x, *parts)
@@ -198,8 +210,8 @@ def _unary(
 ) -> Callable[[Any], _Partials]:
     def rule(x: Any) -> _Partials:
         value = function(x)
-        slope, curve = derivatives(x, value)
-        return value, (slope,), {(0, 0): curve}
+        slope, curvature = derivatives(x, value)
+        return value, (slope,), {(0, 0): curvature}
 
     return rule
 
@@ -207,6 +219,18 @@ def _unary(
 def _divide(a: Any, b: Any) -> _Partials:
     r = np.divide(1.0, b)
     return a * r, (r, -a * r * r), {(0, 1): -r * r, (1, 1): 2 * a * r**3}
+
+
+def _power(a: Any, b: Any) -> _Partials:
+    # The derivatives in a constant argument are never used, and may not exist.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value, lowered, log_a = np.float_power(a, b), np.float_power(a, b - 1), np.log(a)
+        curvatures = {
+            (0, 0): b * (b - 1) * np.float_power(a, b - 2),
+            (0, 1): lowered * (1 + b * log_a),
+            (1, 1): special.xlogy(special.xlogy(value, a), a),
+        }
+        return value, (b * lowered, special.xlogy(value, a)), curvatures
 
 
 def _log_ndtr_derivatives(x: Any, _: Any) -> tuple[Any, Any]:
@@ -219,6 +243,7 @@ _RULES: dict[np.ufunc, Callable[..., _Partials]] = {
     np.subtract: lambda a, b: (a - b, (1.0, -1.0), {}),
     np.multiply: lambda a, b: (a * b, (b, a), {(0, 1): 1.0}),
     np.divide: _divide,
+    np.power: _power,
     np.negative: lambda a: (-a, (-1.0,), {}),
     np.square: _unary(np.square, lambda x, f: (2 * x, 2.0)),
     np.sqrt: _unary(np.sqrt, lambda x, f: (0.5 / f, -0.25 / (f * x))),
@@ -227,6 +252,8 @@ _RULES: dict[np.ufunc, Callable[..., _Partials]] = {
     np.log: _unary(np.log, lambda x, f: (np.divide(1, x), -(np.divide(1, x) ** 2))),
     np.log1p: _unary(np.log1p, lambda x, f: (1 / (1 + x), -1 / (1 + x) ** 2)),
     np.sin: _unary(np.sin, lambda x, f: (np.cos(x), -f)),
+    np.cos: _unary(np.cos, lambda x, f: (-np.sin(x), -f)),
+    np.cosh: _unary(np.cosh, lambda x, f: (np.sinh(x), f)),
     np.sinh: _unary(np.sinh, lambda x, f: (np.cosh(x), f)),
     np.tanh: _unary(np.tanh, lambda x, f: (np.cosh(x) ** -2, -2 * f / np.cosh(x) ** 2)),
     special.log_ndtr: _unary(special.log_ndtr, _log_ndtr_derivatives),

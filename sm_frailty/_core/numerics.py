@@ -1,4 +1,4 @@
-"""Root finding and quadrature on whole arrays at once."""
+"""Root finding, quadrature and sums within groups, on whole arrays at once."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,7 @@ from .typing import Array
 
 
 def bisect(is_past: Callable[[Array], Any], low: Any, high: Any, steps: int = 60) -> Array:
-    """Find, element by element, the first point of [low, high] where ``is_past`` holds."""
+    """Find, element by element, the first point of [low, high] where ``is_past`` is true."""
     for _ in range(steps):
         middle = (low + high) / 2
         past = is_past(middle)
@@ -29,7 +29,10 @@ def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
 
 
 def stretch_left(t: Array, knee: Any) -> tuple[Array, Array]:
-    """Spread points ever wider left of a knee, to cross a long tail; give them and the slope."""
+    """Map an even grid t to w = t - 2 exp((knee - t) / 2); give w and dw/dt.
+
+    The points spread ever wider left of the knee, so that few of them cross a long tail.
+    """
     extra = np.exp(np.minimum((knee - t) / 2, 60))
     return t - 2 * extra, 1 + extra
 
@@ -41,7 +44,12 @@ def chunks(count: int, width: int, budget: int = 500_000) -> list[slice]:
 
 
 def ragged_range(starts: Array, sizes: Array) -> tuple[Array, Array]:
-    """Join the ranges ``start + arange(size)``; give each element's range and its value."""
+    """Join the ranges ``start + arange(size)``; give each element's range and its value.
+
+    >>> import numpy as np
+    >>> ragged_range(np.array([10, 20]), np.array([2, 3]))
+    (array([0, 0, 1, 1, 1]), array([10, 11, 20, 21, 22]))
+    """
     owner = np.repeat(np.arange(len(sizes)), sizes)
     return owner, np.arange(len(owner)) + (starts - (np.cumsum(sizes) - sizes))[owner]
 
@@ -68,7 +76,7 @@ def weighted_sum_by(groups: Array, values: Array, weights: Array | None, size: i
 
 
 def weighted_gram(values: Array, weights: Array) -> Array:
-    """Give the weighted products of the rows of ``values``, a cache-sized piece at a time."""
+    """Give X diag(weights) X' for X of shape (k, n), a cache-sized piece at a time."""
     out = np.zeros((len(values), len(values)))
     for part in chunks(len(weights), min(len(values), 32), 32_000):
         out += (values[:, part] * weights[part]) @ values[:, part].T
@@ -81,7 +89,11 @@ def sparse_from(values: Array, rows: Array, columns: Array, shape: tuple[int, in
 
 
 def gauss_rule(points: Array, masses: Array, order: int) -> tuple[Array, Array]:
-    """Give Gauss's quadrature rule for a discrete distribution, by Lanczos's recurrence."""
+    """Give the nodes and weights of Gauss's quadrature rule for a discrete distribution.
+
+    They come from the eigenvectors of the Jacobi matrix, which Lanczos's recurrence builds. See
+    Golub and Welsch (1969), Mathematics of Computation 23, 221-230.
+    """
     basis = np.zeros((order, len(points)))
     vector = np.sqrt(masses)
     for row in basis:
@@ -94,7 +106,7 @@ def gauss_rule(points: Array, masses: Array, order: int) -> tuple[Array, Array]:
 
 
 def weighted_quantiles(values: Array, weights: Array, levels: Any) -> Array:
-    """Give quantiles of each row of values, with a row of the result for each level."""
+    """Give the weighted quantiles of each row of ``values``, of shape (levels, rows)."""
     out = np.empty((len(levels), len(values)))
     for i, (row, mass) in enumerate(
         zip(values, np.broadcast_to(weights, values.shape), strict=True)

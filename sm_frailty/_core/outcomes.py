@@ -20,17 +20,17 @@ class Outcomes:
     Attributes
     ----------
     name, labels
-        What they are called, together and each.
+        The word for them, "cause" or "transition", and the label of each.
     states, origin, target
-        The labels of the states, and the two that each outcome links.
-    events
-        How often each happens.
-    source, acts_on
-        For each coefficient, the design's column (-1 for a constant) and the outcomes it has.
-    offset_acts_on
-        For each offset, the outcomes it has.
+        The labels of the states, and the positions of the two that each outcome links.
+    events : (outcomes,)
+        The number of events of each.
+    source, acts_on : (coefficients,) and (coefficients, outcomes)
+        Each coefficient's column of the design, or -1 for a constant, and the outcomes it acts on.
+    offset_acts_on : (offsets, outcomes)
+        The outcomes that each offset acts on.
     strata, strata_labels
-        The baseline of each stratum of the design and outcome; -1 if nobody was at risk.
+        The code of the baseline of each stratum and outcome; -1 if nobody was at risk.
     """
 
     name: str
@@ -49,7 +49,7 @@ class Outcomes:
         return len(self.labels)
 
     def rows(self, exog: Array, offsets: Array, stratum: Array, outcome: Array) -> Rows:
-        """Give the rows to fit or predict, from the design's own and the outcome of each."""
+        """Give the rows to fit or predict, from rows of the design and the outcome of each."""
         columns = np.column_stack([exog, np.ones(len(exog))])[:, self.source]
         columns *= self.acts_on.T[outcome]
         offset = np.sum(offsets * self.offset_acts_on.T[outcome], axis=1)

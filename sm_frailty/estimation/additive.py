@@ -4,8 +4,11 @@ Outcome j has the frailty (Z0 + Zj) / (nu0 + nu_j), with independent gamma varia
 and nu_j. Given Z0 each cell is a finite sum, and in Z0 the whole is a mixture of gamma densities of
 one rate, so a single fixed grid integrates it however many the events are.
 
-The internal parameters are nu0 and each q_j = 1 / (1 + nu_j). They fill a box whose faces are
-independence, a variance of zero, and the largest attainable correlation.
+The internal parameters are nu0 and each q_j = 1 / (1 + nu_j). Their ranges do not depend on each
+other, and the boundaries are independence (nu0 = 0), a variance of zero (q_j = 0) and the largest
+attainable correlation (q_j = 1).
+
+For the model, see Yashin, Vaupel and Iachine (1995), Mathematical Population Studies 5, 145-159.
 """
 
 from __future__ import annotations
@@ -31,7 +34,10 @@ _SCALE, _STEP = 2.6, 0.14
 
 
 def moment_table(most: int, q: float) -> Array:
-    """Give the table of the kernel, for counts up to ``most``."""
+    """Tabulate F[l] = product over i < l of (1 + (i - 1) q), for l = 0, ..., ``most``.
+
+    The four rows are log F, its first two derivatives in q, and log l!.
+    """
     i = np.arange(most)
     factor = 1 + (i - 1) * q
     ratio = (i - 1) / factor
@@ -40,6 +46,7 @@ def moment_table(most: int, q: float) -> Array:
 
 
 def _log_shifted_moment(d: Array, log_x: Smooth, q: Smooth) -> Smooth:
+    """Give log E[(x + qG)^d], where G is gamma with shape (1 - q) / q."""
     if value_of(q) >= 1:
         return d * log_x
     out, counts = np.zeros((6, len(d))), d.astype(np.intp)
@@ -50,7 +57,7 @@ def _log_shifted_moment(d: Array, log_x: Smooth, q: Smooth) -> Smooth:
 
 
 def variances_of(values: Sequence[Smooth] | Array) -> list[Smooth]:
-    """Give each outcome's variance from the internal parameters."""
+    """Give each outcome's variance, 1 / (nu0 + nu_j), from the internal parameters."""
     return [q / (1 - q + values[0] * q) for q in values[1:]]
 
 
@@ -58,13 +65,13 @@ def _from_variances(nu0: Smooth, variances: Sequence[Smooth]) -> list[Smooth]:
     return [nu0, *(theta / (1 + theta * (1 - nu0)) for theta in variances)]
 
 
-def _lone_outcome(values: Sequence[float]) -> list[bool]:
-    """With one frailty left, its common and own parts cannot be told apart."""
+def _unidentified(values: Sequence[float]) -> list[bool]:
+    """Flag nu0 when one frailty is left, whose common and own parts cannot be told apart."""
     return [sum(q > 0 for q in values[1:]) < 2] + [False] * len(values[1:])
 
 
 class Additive(CellStructure):
-    """Each outcome is a kind of cell. Two outcomes report rho, and more report nu0."""
+    """Each outcome is a kind of cell. Their dependence is reported as rho for two, else as nu0."""
 
     def __init__(self, cells: Cells) -> None:
         super().__init__(cells)
@@ -79,17 +86,17 @@ class Additive(CellStructure):
 
     @property
     def layout(self) -> Layout:
-        """The box of internal parameters."""
-        return Layout(self.parameters, redundant=_lone_outcome)
+        """How a search moves the internal parameters."""
+        return Layout(self.parameters, redundant=_unidentified)
 
     @property
     def reported_domains(self) -> dict[str, Domain]:
-        """The variances, then what links them."""
-        link = {"rho": UNIT} if self.outcomes == 2 else {"nu0": VARIANCE}
-        return {p.name: VARIANCE for p in self.parameters[1:]} | link
+        """The ranges of the variances, then of rho or nu0."""
+        dependence = {"rho": UNIT} if self.outcomes == 2 else {"nu0": VARIANCE}
+        return {p.name: VARIANCE for p in self.parameters[1:]} | dependence
 
     def reported(self, values: Sequence[Smooth]) -> list[Smooth]:
-        """Give the variances, then what links them."""
+        """Give the variances, then nu0 or the correlation rho = nu0 sqrt(theta1 theta2)."""
         variances = variances_of(values)
         if np.count_nonzero([value_of(theta) for theta in variances]) < 2:
             return [*variances, 0.0]
@@ -112,29 +119,34 @@ class Additive(CellStructure):
         return _from_variances(nu0, variances)
 
     def reported_flags(self, values: Array, edge: Array, drifting: Array) -> tuple[Array, Array]:
-        """Put the link on its edge at independence and at the largest attainable value."""
-        linked = edge[0] or np.any(values[1:] >= 1)
-        return np.r_[values[1:] == 0, linked], np.r_[drifting[1:], drifting[0]]
+        """Flag the dependence too: its boundaries are independence and its largest value."""
+        dependence_on_boundary = edge[0] or np.any(values[1:] >= 1)
+        return np.r_[values[1:] == 0, dependence_on_boundary], np.r_[drifting[1:], drifting[0]]
 
-    def testable(self) -> list[tuple[int, int]]:
-        """List the variances; of two, each takes the correlation with it."""
+    def variances_to_test(self) -> list[tuple[int, int]]:
+        """List the variances. With two outcomes, rho vanishes with either."""
         return [(j, int(self.outcomes == 2)) for j in range(self.outcomes)]
 
     def is_ordinary_without(self, reported: Sequence[int]) -> bool:
         """Say whether every variance is among these."""
         return set(reported) >= set(range(self.outcomes))
 
-    def pinned(self, reported: int, value: float, values: Array) -> tuple[Layout, list[float]]:
-        """Give a layout that holds one reported parameter, and a start near some values."""
+    def with_fixed(self, reported: int, value: float, values: Array) -> tuple[Layout, list[float]]:
+        """Give a layout that fixes one reported parameter, and a start near internal ``values``.
+
+        A fixed rho or variance restricts the other parameters, so they are searched in other terms,
+        whose ranges again do not depend on each other.
+        """
         variances, parameters = variances_of(values), list(self.parameters)
-        linking = reported == self.outcomes
-        if linking and (value == 0 or self.outcomes > 2):
+        fixes_dependence = reported == self.outcomes
+        if fixes_dependence and (value == 0 or self.outcomes > 2):
             parameters[0] = replace(parameters[0], fixed=value)
-            room = [min(theta, 0.9 / value) if value else theta for theta in variances]
-            return Layout(parameters), _from_variances(value, room)
-        if linking:
+            attainable = [min(theta, 0.9 / value) if value else theta for theta in variances]
+            return Layout(parameters), _from_variances(value, attainable)
+        if fixes_dependence:
 
             def from_size_and_balance(parts: Sequence[Smooth]) -> list[Smooth]:
+                # sqrt(theta1 theta2) is the size, and sqrt(theta1 / theta2) = rho^balance.
                 _, size, balance = parts
                 ratio = np.exp(balance * np.log(value))
                 nu = [(1 / ratio - value) / (size + 1e-9), (ratio - value) / (size + 1e-9)]
@@ -148,9 +160,10 @@ class Additive(CellStructure):
         if value == 0:
             parameters[1 + reported] = replace(parameters[1 + reported], fixed=0.0)
             start = _from_variances(0.0, variances) if self.outcomes == 2 else list(values)
-            return Layout(parameters, redundant=_lone_outcome), start
+            return Layout(parameters, redundant=_unidentified), start
 
         def from_common_share(parts: Sequence[Smooth]) -> list[Smooth]:
+            # The first part is nu0 theta, the common part's share of the fixed frailty.
             internal = [parts[0] / value, *parts[1:]]
             internal[1 + reported] = value / (value + 1 - parts[0])
             return internal
@@ -161,7 +174,7 @@ class Additive(CellStructure):
         start = _from_variances(
             share / value, [min(t, 0.9 * value / (share + 1e-9)) for t in variances]
         )
-        return Layout(parameters, from_common_share, _lone_outcome), [share, *start[1:]]
+        return Layout(parameters, from_common_share, _unidentified), [share, *start[1:]]
 
     def check_events(self, events: Array) -> None:
         """Refuse event counts that are not whole."""
@@ -172,7 +185,7 @@ class Additive(CellStructure):
             )
 
     def rates(self, exposure: Array, values: Array) -> tuple[Array, Array]:
-        """Give the rate of each cell's own part, and of each common part, after the exposure."""
+        """Give the posterior rates of the own parts, (cells,), and common parts, (clusters,)."""
         tilt = np.array(variances_of(values))[self.cells.kind] * exposure
         return 1 + tilt, 1 + sum_by(self.cell_cluster, tilt, self.clusters)
 
@@ -186,7 +199,7 @@ class Additive(CellStructure):
         else:
             sizes, w = np.ones(len(rate), dtype=np.intp), np.full(len(rate), -1e4)
             log_weights = Jet(np.full(len(rate), np.nan if nu0 else 0.0), {}, {})
-        # On a face of the box the formulas lose their derivative across it.
+        # On a boundary the formulas give no derivative across it.
         for i, value in enumerate(values):
             if value == 0 or (i and value >= 1):
                 log_weights.first[1 + i] = np.nan

@@ -1,4 +1,4 @@
-"""Structures with several cells to a cluster, independent given one variable of the cluster."""
+"""Structures whose clusters have several cells, independent given one variable of the cluster."""
 
 from __future__ import annotations
 
@@ -32,7 +32,10 @@ class Cells:
 
 
 class CellStructure(Structure):
-    """Integrates over the cluster's variable, whose logarithm is w, by quadrature."""
+    """Integrates by quadrature over w, the logarithm of the variable that a cluster's cells share.
+
+    For each cluster, M = sum over nodes of weight(w) * product over cells of E[U^d exp(-AU) | w].
+    """
 
     def __init__(self, cells: Cells) -> None:
         self.cells, self.cell, self.cell_cluster = cells, cells.of_row, cells.cluster
@@ -62,13 +65,13 @@ class CellStructure(Structure):
         return Jet.join(parts)[np.argsort(np.concatenate(chosen), kind="stable")]
 
     def pairs(self, sizes: Array) -> tuple[Array, Array]:
-        """List every cell with every node of its cluster."""
+        """Pair every cell with every node of its cluster, from the clusters' numbers of nodes."""
         return ragged_range((np.cumsum(sizes) - sizes)[self.cell_cluster], sizes[self.cell_cluster])
 
     def mixture(
         self, events: Array, exposure: Array, values: Array, smooth: bool = True
     ) -> tuple[Mixture, Array]:
-        """Lay out the quadrature and give w; if ``smooth``, with derivatives in the parameters."""
+        """Give the quadrature and its w; if ``smooth``, with derivatives in the parameters."""
         sizes, w, log_weights = self.nodes(events, exposure, values)
         cell, node = self.pairs(sizes)
         parameters = variables(values, 1) if smooth else list(values)
@@ -81,7 +84,7 @@ class CellStructure(Structure):
 
 
 class Independent(CellStructure):
-    """One frailty for each cell, and nothing shared."""
+    """A separate frailty for each cell, with separate parameters for each kind of cell."""
 
     def __init__(self, family: Frailty, cells: Cells) -> None:
         super().__init__(cells)
@@ -90,7 +93,7 @@ class Independent(CellStructure):
         self.starts = [start * len(cells.suffixes) for start in family.starts]
 
     @cached_property
-    def _width(self) -> int:
+    def _parameters_per_kind(self) -> int:
         return len(self.family.domains)
 
     def parameters_from(self, first: int) -> list[Parameter]:
@@ -98,12 +101,16 @@ class Independent(CellStructure):
         return [
             parameter
             for i, suffix in enumerate(self.cells.suffixes)
-            for parameter in parameters_of(self.family, first + i * self._width, suffix)
+            for parameter in parameters_of(
+                self.family, first + i * self._parameters_per_kind, suffix
+            )
         ]
 
     def values_of(self, kind: int, values: Sequence[Smooth] | Array) -> list[Smooth]:
         """Pick out the parameters of one kind of cell."""
-        return list(values[kind * self._width : (kind + 1) * self._width])
+        return list(
+            values[kind * self._parameters_per_kind : (kind + 1) * self._parameters_per_kind]
+        )
 
     def over(self, cells: Cells) -> Independent:
         """Give the same structure for other cells."""
@@ -114,7 +121,7 @@ class Independent(CellStructure):
         self.family._check_events(events)
 
     def nodes(self, events: Array, exposure: Array, values: Array) -> tuple[Array, Array, Jet]:
-        """Give one node to a cluster."""
+        """Give each cluster a single node of weight one, since its cells share nothing."""
         zeros = np.zeros(self.clusters)
         return np.ones(len(zeros), dtype=np.intp), zeros, Jet(zeros, {}, {})
 

@@ -26,26 +26,31 @@ def solve(
     guess: Array | None = None,
     floor: float = 0,
 ) -> tuple[Array, Array]:
-    """Give the solution and its residual, once that is ``tolerance`` of the target or ``floor``."""
+    """Solve A x = target by preconditioned conjugate gradients; give x and the residual.
+
+    ``multiply`` applies A, and ``precondition`` an approximation P to its inverse. The steps end
+    once r'Pr, for the residual r, is below ``floor`` or ``tolerance`` times its value at x = 0. See
+    Nocedal and Wright (2006), Numerical Optimization, 2nd edition, algorithm 5.3.
+    """
     direction = precondition(target)
     size, start = target @ direction, None
-    enough = max(tolerance * size, floor)
+    threshold = max(tolerance * size, floor)
     if guess is not None and size > 0:
-        left = multiply(guess)
-        np.subtract(target, left, out=left)
-        towards = precondition(left)
-        if (smaller := left @ towards) < size:
-            start, direction, size = (guess.copy(), left), towards, smaller
+        unexplained = multiply(guess)
+        np.subtract(target, unexplained, out=unexplained)
+        preconditioned = precondition(unexplained)
+        if (smaller := unexplained @ preconditioned) < size:
+            start, direction, size = (guess.copy(), unexplained), preconditioned, smaller
     solution, residual = start or (np.zeros_like(target), target.copy())
     for _ in range(_MOST_STEPS):
-        if not size > enough:
+        if not size > threshold:
             return solution, residual
         image = multiply(direction)
         curvature = direction @ image
         if curvature <= 0:
             break
         _kernels.step_along(size / curvature, direction, image, solution, residual)
-        towards = precondition(residual)
-        previous, size = size, residual @ towards
-        _kernels.turn(direction, size / previous, towards)
+        preconditioned = precondition(residual)
+        previous, size = size, residual @ preconditioned
+        _kernels.turn(direction, size / previous, preconditioned)
     raise NotPositiveError

@@ -1,16 +1,16 @@
-"""The well-conditioned scale on which a fit works, and the way back to the user's."""
+"""The internal scale of the parameters, its named blocks, and the way back to the user's scale."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .._core.data import Rows, SurvivalData
-from .._core.numerics import sum_by
 from .._core.typing import Array, Smooth
 from ..baselines import Baseline
 from ..domains import REAL, Domain
@@ -22,12 +22,23 @@ def _by_row(by_stratum: Array, stratum: Array) -> Array:
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Internal parameters: coefficients of standardised covariates, then each stratum's baseline.
+    """Standardised covariates and time, on which a fit is well conditioned.
 
-    Each stratum's baseline is for the covariates at its row of ``centre``, and for time in
-    multiples of ``time_unit``, on the working scales of its domains. The *linked* parameters are
-    those for the user's own covariates and times, still on the working scales. Frailty parameters
-    follow, untouched.
+    The internal parameters lie in named blocks, which ``block`` locates:
+
+    - ``"coefficients"``, of the covariates (x - centre) / scale;
+    - ``"baseline"``, each stratum's in turn, on the working scales of its domains;
+    - ``"frailty"``, always last, which the change of scale leaves alone.
+
+    Attributes
+    ----------
+    centre : (strata, k)
+    scale : (k,)
+    offset_centre : (strata,)
+    time_unit
+        The baselines take time in multiples of this.
+    baselines
+        One for each stratum; none for a Cox model, whose jumps are nuisance parameters.
     """
 
     centre: Array
@@ -38,51 +49,65 @@ class Coordinates:
 
     @classmethod
     def of(cls, data: SurvivalData, centred: bool = True, **rest: Any) -> Coordinates:
-        """Scale the covariates, and centre them where the baseline can absorb that."""
+        """Scale the covariates and, if the baseline can absorb a shift, centre them in strata."""
         strata, share = data.strata, data.weights / data.weights.sum()
-        some, totals = strata.some_rows(), sum_by(strata.codes, share, len(strata))
 
-        def centre_of(column: Array) -> Array:
-            if not centred or len(strata) == 1:
-                return np.full(len(strata), share @ column * centred)
-            # Taking a row off first leaves no rounding error to pass for variation.
-            rest = share * (column - column[some][strata.codes])
-            return column[some] + sum_by(strata.codes, rest, len(strata)) / totals
+        def centre_of(column: Array) -> tuple[Array, Array]:
+            return strata.centre(column, share) if centred else (np.zeros(len(strata)), column)
 
         centre = np.empty((len(strata), data.exog.shape[1]))
         scale = np.empty(data.exog.shape[1])
         for j, column in enumerate(data.exog.T):
-            centre[:, j] = centre_of(column)
-            scale[j] = np.sqrt(share @ np.square(column - _by_row(centre[:, j], strata.codes))) or 1
-        return cls(centre, scale, centre_of(data.offset), **rest)
+            centre[:, j], deviations = centre_of(column)
+            scale[j] = np.sqrt(share @ np.square(deviations)) or 1
+        return cls(centre, scale, centre_of(data.offset)[0], **rest)
+
+    @cached_property
+    def _domains_by_block(self) -> dict[str, list[Domain]]:
+        """The blocks that come before the frailty's, in order, with their parameters' ranges."""
+        return {
+            "coefficients": [REAL] * len(self.scale),
+            "baseline": [domain for b in self.baselines for domain in b.domains.values()],
+        }
+
+    @cached_property
+    def _block_positions(self) -> dict[str, slice]:
+        positions, first = {}, 0
+        for name, domains in self._domains_by_block.items():
+            positions[name] = slice(first, first + len(domains))
+            first += len(domains)
+        return positions | {"frailty": slice(first, None)}
+
+    def block(self, name: str) -> slice:
+        """Give the positions of a named block among the parameters."""
+        return self._block_positions[name]
 
     @property
     def blocks(self) -> list[slice]:
-        """Where each stratum's baseline parameters lie."""
-        edges = np.cumsum([len(self.scale), *(len(b.domains) for b in self.baselines)])
+        """The positions of each stratum's part of the baseline block."""
+        edges = np.cumsum([self.block("baseline").start, *(len(b.domains) for b in self.baselines)])
         return [slice(int(first), int(last)) for first, last in pairwise(edges)]
 
     @property
     def domains(self) -> list[Domain]:
-        """The range of each coefficient and baseline parameter."""
-        return [REAL] * len(self.scale) + [d for b in self.baselines for d in b.domains.values()]
+        """The range of each parameter before the frailty block."""
+        return [domain for domains in self._domains_by_block.values() for domain in domains]
 
     @property
     def size(self) -> int:
-        """The number of coefficients and baseline parameters."""
-        return len(self.domains)
+        """The number of parameters before the frailty block."""
+        return self.block("frailty").start
 
-    def split(self, params: Array) -> tuple[Array, Array, Array]:
-        """Cut parameters into those of the covariates, the baselines and the frailty."""
-        k, size = len(self.scale), self.size
-        return params[:k], params[k:size], params[size:]
+    def split(self, params: Array) -> tuple[Array, ...]:
+        """Cut the parameters into their blocks, in order."""
+        return tuple(params[positions] for positions in self._block_positions.values())
 
     def offset(self, rows: Rows) -> Array:
-        """Give the internal offset."""
+        """Give the centred offset of some rows."""
         return rows.offset - _by_row(self.offset_centre, rows.stratum)
 
     def standardize(self, rows: Rows, order: Array | None = None) -> tuple[Array, Array]:
-        """Give the internal covariates, one to a row of the array, and the internal offset."""
+        """Give the standardised covariates (k, rows) and centred offset (rows,), in some order."""
         chosen = slice(None) if order is None else order
         stratum = rows.stratum[chosen] if len(self.centre) > 1 else rows.stratum
         offset = self.offset(rows)[chosen]
@@ -94,22 +119,31 @@ class Coordinates:
             out /= scale
         return exog, offset
 
-    def to_linked(self, internal: Sequence[Smooth]) -> list[Smooth]:
-        """Express internal parameters for the user's covariates and times."""
+    def to_user_units(self, internal: Sequence[Smooth]) -> list[Smooth]:
+        """Convert internal parameters to the user's covariates and unit of time.
+
+        The baselines' parameters stay on their working scales.
+        """
         coefficients = [x / scale for x, scale in zip(internal, self.scale, strict=False)]
-        return coefficients + self._moved(internal, coefficients, -1)
+        return coefficients + self._convert_rest(internal, coefficients, -1)
 
-    def to_internal(self, linked: Sequence[Smooth]) -> list[Smooth]:
-        """Undo ``to_linked``."""
-        coefficients = [x * scale for x, scale in zip(linked, self.scale, strict=False)]
-        return coefficients + self._moved(linked, linked[: len(self.scale)], 1)
+    def to_internal(self, in_user_units: Sequence[Smooth]) -> list[Smooth]:
+        """Undo ``to_user_units``."""
+        coefficients = [x * scale for x, scale in zip(in_user_units, self.scale, strict=False)]
+        return coefficients + self._convert_rest(in_user_units, in_user_units[: len(self.scale)], 1)
 
-    def _moved(
+    def _convert_rest(
         self, params: Sequence[Smooth], coefficients: Sequence[Smooth], sign: int
     ) -> list[Smooth]:
-        moved = []
+        """Convert all but the coefficients: to the internal scale if ``sign`` is 1, from it if -1.
+
+        The internal baseline is H(time_unit t) exp(centre' beta + offset_centre).
+        """
+        converted = []
         for code, (baseline, block) in enumerate(zip(self.baselines, self.blocks, strict=True)):
             shift = sum(x * at for x, at in zip(coefficients, self.centre[code], strict=True) if at)
             log_factor = sign * (shift + self.offset_centre[code])
-            moved += baseline._rescaled(sign * np.log(self.time_unit), log_factor, *params[block])
-        return [*moved, *params[self.size :]]
+            converted += baseline._rescaled(
+                sign * np.log(self.time_unit), log_factor, *params[block]
+            )
+        return [*converted, *params[self.block("baseline").stop :]]

@@ -9,7 +9,7 @@ from .._core.typing import Array
 
 
 def invert_information(information: Array) -> Array:
-    """Invert a matrix whose parameters differ widely in scale; NaN unless it is positive."""
+    """Invert a matrix whose rows differ widely in scale; all NaN unless it is positive definite."""
     with np.errstate(all="ignore"):
         scale = np.outer(*[np.diag(information) ** -0.5] * 2)
         try:
@@ -21,23 +21,24 @@ def invert_information(information: Array) -> Array:
 
 
 def dependent_columns(gram: Array, reference: Array) -> list[int]:
-    """Find the first column that those before it explain; list them, and it last.
+    """Find the first column that is a linear combination of earlier ones; list those, and it last.
 
-    ``reference`` is each column's own sum of squares, against which what is left is judged.
+    ``gram`` is X'X. A column counts as dependent when its residual sum of squares is negligible
+    beside its entry in ``reference``.
     """
     scale = np.sqrt(np.where(reference > 0, reference, 1))
     gram = gram / np.outer(scale, scale)
-    left = gram.copy()
+    residual = gram.copy()
     for j in range(len(gram)):
-        if left[j, j] < 1e-12:
-            shares = np.linalg.solve(gram[:j, :j], gram[:j, j])
-            return [*np.flatnonzero(np.abs(shares) > 1e-6).tolist(), j]
-        left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
+        if residual[j, j] < 1e-12:
+            coefficients = np.linalg.solve(gram[:j, :j], gram[:j, j])
+            return [*np.flatnonzero(np.abs(coefficients) > 1e-6).tolist(), j]
+        residual[j:, j:] -= np.outer(residual[j:, j], residual[j, j:] / residual[j, j])
     return []
 
 
 class Units:
-    """The independent units of a sandwich: clusters if there are any, or else the subjects."""
+    """The independent units of the sandwich estimator: any clusters, or else the subjects."""
 
     def __init__(self, data: SurvivalData, cluster: Array | None) -> None:
         codes = cluster if data.cluster is None else data.cluster.codes

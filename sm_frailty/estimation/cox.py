@@ -1,8 +1,13 @@
-"""The marginal likelihood with one baseline jump per event.
+"""The marginal likelihood with a Cox baseline, which jumps at each event time.
 
-The log jumps are nuisance parameters. Their information matrix is diagonal less the posterior
-covariance seen through the exposures, so a product with it costs two passes over the rows, and
-conjugate gradients profile them out without forming it.
+The log jumps are nuisance parameters. With B the derivatives of the cells' exposures in them, of
+shape (cells, jumps), their information is::
+
+    diag(expected events at each jump) - B' Cov(U | data) B
+
+A product with it costs two passes over the rows, so conjugate gradients profile the jumps out
+without forming it. For the likelihood, see Nielsen, Gill, Andersen and Sørensen (1992),
+Scandinavian Journal of Statistics 19, 25-43.
 """
 
 from __future__ import annotations
@@ -22,14 +27,18 @@ from .conjugate_gradients import NotPositiveError
 from .coordinates import Coordinates
 from .marginal import MarginalLikelihood, MarginalPoint
 from .newton import ROUGH, TIGHT, Quadratic
-from .risk_sets import Coverage, EventShares, JumpTimes, NestedCoverage
+from .risk_sets import EventShares, JumpTimes, RiskSetBuilder, at_risk_while_observed
 from .structure import Structure
 
+# Multiples of its diagonal that are added in turn, until the jumps' information is positive.
 _DAMPINGS = (0, 0.03, 0.3, 3, 30, 1e3, 1e6)
 
 
 class CoxLikelihood(MarginalLikelihood):
-    """Its value is on the scale of the partial likelihood, which it equals without a frailty."""
+    """The marginal likelihood, shifted so that without a frailty it is the partial likelihood.
+
+    ``build_risk_sets`` says who is at risk at each of the ``times``, and with what weight.
+    """
 
     def __init__(
         self,
@@ -38,21 +47,15 @@ class CoxLikelihood(MarginalLikelihood):
         coordinates: Coordinates,
         left_truncated: bool,
         times: JumpTimes,
+        build_risk_sets: RiskSetBuilder = at_risk_while_observed,
     ) -> None:
+        self._build_risk_sets = build_risk_sets
         self.times, self.jump_weights = times, times.weights
         self.constant = np.sum(self.jump_weights * (1 - np.log(self.jump_weights)))
         super().__init__(data, structure, coordinates, left_truncated)
 
     def _prepare_baseline(self) -> None:
-        spans, times = self.spans, self.times
-        stratum = self.data.strata.codes[spans.row]
-        self.coverage: Coverage
-        if spans.start.max() < times.time.min():
-            self.coverage = NestedCoverage(times, stratum, spans.stop, spans.ends_in_event)
-        else:
-            self.coverage = Coverage.of(
-                times, stratum, spans.start, spans.stop, spans.ends_in_event
-            )
+        self.coverage = self._build_risk_sets(self.times, self.data, self.spans)
 
     @property
     def cell(self) -> Array:
@@ -69,12 +72,10 @@ class CoxLikelihood(MarginalLikelihood):
         return CoxPoint(self, params, nuisance)
 
     def risk_set_variation(self) -> tuple[Array, Array]:
-        """Give the information at no effects, and what it would be for standardised noise."""
+        """Give the information at beta = 0, and what its diagonal would be for pure noise."""
         k = len(self.span_exog)
-        point = CoxPoint(self, np.zeros(k), np.empty(0))
-        return point.quadratic(np.ones(k, dtype=bool)).information, np.full(
-            k, self.jump_weights.sum()
-        )
+        quadratic = CoxPoint(self, np.zeros(k), np.empty(0)).quadratic(np.ones(k, dtype=bool))
+        return quadratic.information, np.full(k, self.jump_weights.sum())
 
     def starts(self) -> list[Array]:
         """Start from no effects."""
@@ -82,7 +83,10 @@ class CoxLikelihood(MarginalLikelihood):
 
 
 class CoxPoint(MarginalPoint):
-    """Without a frailty the best jumps have a closed form, and the given ones are ignored."""
+    """The likelihood at some parameters and log jumps.
+
+    Without a frailty the best jumps are Breslow's or Efron's, and the given ones are ignored.
+    """
 
     likelihood: CoxLikelihood
 
@@ -100,7 +104,7 @@ class CoxPoint(MarginalPoint):
         self.value = rest + float(np.sum(likelihood.jump_weights * nuisance) + likelihood.constant)
 
     def to_cells(self, change: Array, scale: Array | None = None) -> Array:
-        """Give the change in the cells' exposures for a change in the log jumps."""
+        """Give B @ change, the change in the cells' exposures for a change in the log jumps."""
         likelihood, risk = self.likelihood, self.risk if scale is None else self.risk * scale
         return likelihood.coverage.over_spans(
             self.jumps * change, risk, likelihood.cell, len(self.exposure)
@@ -123,11 +127,11 @@ class CoxPoint(MarginalPoint):
         guess: Array | None = None,
         damping: float = 0,
     ) -> tuple[Array, Array]:
-        """Divide by the information of the log jumps; give the quotient and the residual."""
+        """Solve (information of the log jumps) x = target; give x and the residual."""
         if not self.likelihood.has_frailty:
             return target / self.expected, np.zeros_like(target)
-        diagonal, inverse, level = self._damped(damping)
-        if level <= 0:
+        diagonal, inverse, common_information = self._damped_diagonal(damping)
+        if common_information <= 0:
             raise NotPositiveError
 
         coverage, cell = self.likelihood.coverage, self.likelihood.cell
@@ -141,26 +145,32 @@ class CoxPoint(MarginalPoint):
 
         def precondition(residual: Array) -> Array:
             out = np.empty_like(residual)
-            _kernels.precondition(residual, inverse, level, out)
+            _kernels.precondition(residual, inverse, common_information, out)
             return out
 
         return conjugate_gradients.solve(multiply, precondition, target, tolerance, guess)
 
-    def _damped(self, damping: float) -> tuple[Array, Array, float]:
-        """Give the diagonal part, its inverse, and the information in a common factor."""
+    def _damped_diagonal(self, damping: float) -> tuple[Array, Array, float]:
+        """Give the diagonal part, its inverse, and the information in the jumps' common factor."""
         if damping not in self._diagonals:
             # Left truncation can make the expected events negative away from the maximum.
             size = np.maximum(self.expected, 0.1 * self.likelihood.jump_weights)
             diagonal = self.expected + damping * size
             # Raising every jump while the frailties fall is nearly free, and is the slow direction.
-            level = diagonal.sum() - self.exposure @ self.integral.spread(self.exposure)
-            self._diagonals[damping] = diagonal, 1 / ((1 + damping) * size), level
+            common_information = diagonal.sum() - self.exposure @ self.integral.spread(
+                self.exposure
+            )
+            self._diagonals[damping] = diagonal, 1 / ((1 + damping) * size), common_information
         return self._diagonals[damping]
 
     def quadratic(
         self, active: Array, tolerance: float = TIGHT, previous: Quadratic | None = None
     ) -> Quadratic:
-        """Differentiate, and profile the jumps out by a Schur complement."""
+        """Differentiate, and profile the log jumps out.
+
+        With J their information, s their score and C their cross-information with the parameters,
+        the profile has the gradient g - C J^-1 s and the information I - C J^-1 C'.
+        """
         likelihood, integral, coverage = self.likelihood, self.integral, self.likelihood.coverage
         slopes = self._coefficient_slopes()
         gradient, information = self._derivatives(slopes)
@@ -172,43 +182,41 @@ class CoxPoint(MarginalPoint):
             information -= weighted_gram(means, likelihood.jump_weights)
             return Quadratic(gradient, information, np.zeros(len(share)), means)
 
-        if (
-            tolerance == ROUGH
-            and previous
-            and (rough := self._reusing(gradient, information, previous))
-        ):
-            return rough
+        if tolerance == ROUGH and previous is not None:
+            rough = self._reuse_solves(gradient, information, previous)
+            if rough is not None:
+                return rough
 
         through_cells = np.vstack([integral.spread(slopes), integral.cross])
-        pull, negative = self.risk * self.span_slope, -self.jumps
+        minus_mean_risk, minus_jumps = self.risk * self.span_slope, -self.jumps
 
         def target(i: int) -> Array:
-            """Give the jumps' information with a parameter; past the last, their own score."""
+            """Give row i of C; past the last row, s."""
             if i == len(active):
                 return likelihood.jump_weights - self.expected
             if not active[i]:
-                return np.zeros(len(negative))
-            extra = (pull, likelihood.span_exog[i]) if i < len(slopes) else None
+                return np.zeros(len(minus_jumps))
+            extra = (minus_mean_risk, likelihood.span_exog[i]) if i < len(slopes) else None
             sums = coverage.over_risk_sets(self.risk, through_cells[i], likelihood.cell, extra)
-            return np.multiply(sums, negative, out=sums)
+            return np.multiply(sums, minus_jumps, out=sums)
 
-        solutions, explained, concave = self._solve_all(target, min(tolerance, 1e-6), previous)
+        solutions, profiled_out, concave = self._solve_all(target, min(tolerance, 1e-6), previous)
         return Quadratic(
-            gradient - explained[:-1, -1],
-            information - explained[:-1, :-1],
-            solutions[-1],
-            solutions[:-1],
-            explained[-1, -1],
-            concave,
-            tolerance <= TIGHT,
-            explained[:-1, :-1],
+            gradient - profiled_out[:-1, -1],
+            information - profiled_out[:-1, :-1],
+            nuisance_step=solutions[-1],
+            sensitivity=solutions[:-1],
+            nuisance_gain=profiled_out[-1, -1],
+            concave=concave,
+            precise=tolerance <= TIGHT,
+            profiled_out=profiled_out[:-1, :-1],
         )
 
-    def _reusing(
+    def _reuse_solves(
         self, gradient: Array, information: Array, previous: Quadratic
     ) -> Quadratic | None:
-        """Take the jumps' part in the information from an earlier point, which saves its solves."""
-        if previous.explained is None or previous.sensitivity is None:
+        """Take C J^-1 from the previous point, which saves a solve for each parameter."""
+        if previous.profiled_out is None or previous.sensitivity is None:
             return None
         score = self.likelihood.jump_weights - self.expected
         try:
@@ -218,19 +226,22 @@ class CoxPoint(MarginalPoint):
         return replace(
             previous,
             gradient=gradient - previous.sensitivity @ score,
-            information=information - previous.explained,
+            information=information - previous.profiled_out,
             nuisance_step=step,
             nuisance_gain=float(step @ score),
             precise=False,
-            explained=None,
+            profiled_out=None,
         )
 
     def _solve_all(
         self, target: Callable[[int], Array], tolerance: float, previous: Quadratic | None
     ) -> tuple[Array, Array, bool]:
-        """Give the solutions, their products with the targets to second order, and if undamped."""
+        """Give T J^-1 and T J^-1 T' for the targets T, and whether J needed no damping.
+
+        Adding each residual to its target makes the error of the second quadratic in the residuals.
+        """
         count = len(self.params) + 1
-        solutions, explained = np.empty((count, len(self.jumps))), np.zeros((count, count))
+        solutions, profiled_out = np.empty((count, len(self.jumps))), np.zeros((count, count))
         corrected = np.empty_like(solutions)
         guesses = [None] * count
         if previous is not None and previous.sensitivity is not None:
@@ -246,15 +257,15 @@ class CoxPoint(MarginalPoint):
             except NotPositiveError:
                 continue
             for part in chunks(len(self.jumps), 1, 4096):
-                explained += solutions[:, part] @ corrected[:, part].T
-            return solutions, (explained + explained.T) / 2, damping == 0
-        return np.full_like(solutions, np.nan), explained + np.nan, False
+                profiled_out += solutions[:, part] @ corrected[:, part].T
+            return solutions, (profiled_out + profiled_out.T) / 2, damping == 0
+        return np.full_like(solutions, np.nan), profiled_out + np.nan, False
 
     def jump_scores(self, change: Array) -> Array:
         """Give each row's score along a change in the log jumps."""
         likelihood = self.likelihood
-        pull = self.risk * self.integral.slope[likelihood.cell]
-        exposed = likelihood.coverage.over_spans(self.jumps * change, pull)
+        minus_mean_risk = self.risk * self.integral.slope[likelihood.cell]
+        exposed = likelihood.coverage.over_spans(self.jumps * change, minus_mean_risk)
         by_row = sum_by(likelihood.spans.row, exposed, len(likelihood.data))
         return likelihood.event_shares.to_rows(change) + by_row
 
@@ -266,7 +277,7 @@ class CoxPoint(MarginalPoint):
     def row_scores(self, quadratic: Quadratic) -> Array:
         """Give the rows' scores with the jumps profiled out."""
         assert quadratic.sensitivity is not None
-        scores = self._plain_row_scores()
+        scores = self._row_scores_without_baseline()
         for score, change in zip(scores, quadratic.sensitivity, strict=True):
             score -= self.jump_scores(change)
         return scores

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +14,17 @@ from .._core.typing import Array
 from ..domains import Domain
 from .coordinates import Coordinates
 from .covariance import Units
+from .marginal import MarginalPoint
+from .newton import Quadratic
 from .risk_sets import JumpTimes
-
-if TYPE_CHECKING:
-    from .marginal import MarginalPoint
-    from .newton import Quadratic
 
 
 @dataclass(frozen=True)
 class BoundaryTest:
-    """Twice the gain from freeing a variance, and with it ``extra`` correlations, from zero."""
+    """The likelihood-ratio statistic for a zero variance, the ``parameter`` at this position.
+
+    ``extra`` counts the correlations that vanish with that variance.
+    """
 
     parameter: int
     statistic: float
@@ -37,19 +38,29 @@ class Estimate:
     Attributes
     ----------
     params, cov
-        The estimated parameters on their natural scales. ``cov`` is zero for one on an edge.
+        The estimated parameters on their natural scales, and their covariance, which is zero for a
+        parameter on a boundary.
     on_edge, drifting
-        Whether each is on an edge of its range, or was still running off to infinity.
-    df
-        The number of parameters; the effective number under a penalty.
+        Whether each is on a boundary of its range, or was still running off to infinity.
+    llf, df
+        The log-likelihood without any penalty, and the number of parameters: the effective number
+        under a penalty.
+    robust
+        Whether the covariances are sandwich estimates.
+    boundary_tests
+        One for each estimated variance.
     internal, internal_cov, working
-        All parameters, the fixed ones too, as ``coordinates`` defines them, and as searched.
+        All parameters, the fixed ones too: as ``coordinates`` defines them, and as searched.
     first_entry, follow_up
         The first and last time at which anyone is seen in each stratum.
     jump_times, log_jumps
         A Cox baseline, for the covariates at ``coordinates.centre``.
     cells
-        What a prediction needs to know of each frailty or random effect.
+        What the posterior of each frailty or random effect depends on.
+    smoothing
+        The weight of a spline baseline's penalty.
+    penalty_weights
+        The weights of any other penalties, by name.
     """
 
     params: Array
@@ -73,16 +84,17 @@ class Estimate:
     cells: dict[str, Any] = field(default_factory=dict)
     smoothing: float | None = None
     method: str = "ml"
+    penalty_weights: dict[str, float] = field(default_factory=dict)
 
     @property
     def frailty_values(self) -> Array:
         """The internal frailty parameters, the fixed ones too."""
-        return self.internal[self.coordinates.size :]
+        return self.internal[self.coordinates.block("frailty")]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """How to fit. ``quick`` skips the tests of the variances."""
+    """How to fit. ``start`` is on the natural scale, and ``quick`` skips the boundary tests."""
 
     start: Array | None = None
     maxiter: int = 200
@@ -93,10 +105,10 @@ class Settings:
 
 @dataclass(frozen=True)
 class Expansion:
-    """The likelihood around an estimate.
+    """The likelihood at an estimate, with its derivatives: the input of the delta method.
 
-    ``active`` marks the internal parameters that were free to move. ``sandwich`` has the
-    independent units, and how far each moves each internal parameter.
+    ``active`` marks the internal parameters that were free to move. For a robust fit, ``sandwich``
+    has the independent units and their influence, of shape (internal parameters, units).
     """
 
     point: MarginalPoint
@@ -123,15 +135,18 @@ class Fitter(ABC):
 
     @abstractmethod
     def risk_set_variation(self) -> tuple[Array, Array] | None:
-        """Give the covariates' sums of squares within risk sets, and in all; None if not Cox."""
+        """Give the covariates' sums of squares within risk sets, and a scale for them.
+
+        They show what a Cox baseline leaves unidentified. A parametric model gives None.
+        """
 
     @abstractmethod
     def fit(self, settings: Settings) -> Estimate:
-        """Maximise."""
+        """Estimate the parameters."""
 
     @abstractmethod
     def loglike(self, params: Array) -> float:
-        """Evaluate at natural parameters."""
+        """Give the log-likelihood at natural parameters, without any penalty."""
 
     @abstractmethod
     def derivatives(self, params: Array) -> tuple[Array, Array]:
@@ -139,7 +154,10 @@ class Fitter(ABC):
 
     @abstractmethod
     def profile(self, estimate: Estimate, index: int) -> Callable[[float], float]:
-        """Give twice the fall in log-likelihood when one parameter is held at a natural value."""
+        """Give the profile deviance of one parameter, as a function of its natural value.
+
+        That is twice the fall in log-likelihood when it is fixed there; NaN if the fit fails.
+        """
 
     @abstractmethod
     def expansion(self, estimate: Estimate) -> Expansion:

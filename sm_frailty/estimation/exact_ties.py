@@ -1,7 +1,9 @@
 """The partial likelihood with ties handled exactly, for a model without a frailty.
 
 ``"discrete"`` is the conditional logistic likelihood: the failing set against every subset of the
-risk set of its size. ``"exact"`` averages the partial likelihood over the orderings of the tie.
+risk set of its size, summed by the recursion of Gail, Lubin and Rubinstein (1981), Biometrika 68,
+703-707. ``"exact"`` averages the partial likelihood over the orderings of the tie, by the integral
+of DeLong, Guirguis and So (1994), Biometrika 81, 607-611.
 """
 
 from __future__ import annotations
@@ -29,18 +31,18 @@ MOST_NUMBERS = 1e8
 
 @dataclass(frozen=True)
 class _Sweep:
-    """Event times, latest first, whose risk sets are the heads ``rows[:reach]`` of one list.
+    """A run of event times, latest first, over which the risk set only grows.
 
-    The last ``size`` rows of each head are those that fail.
+    At time i it is ``rows[:at_risk[i]]``, and its last ``size[i]`` rows are those that fail.
     """
 
     rows: Array
-    reach: Array
+    at_risk: Array
     size: Array
 
 
 class ExactTiesLikelihood(CoxLikelihood):
-    """The jumps, which only predictions use, are Efron's or Breslow's at the same coefficients."""
+    """The exact partial likelihood. Predictions use Efron's or Breslow's jumps at its estimates."""
 
     def __init__(
         self, data: SurvivalData, coordinates: Coordinates, times: JumpTimes, discrete: bool
@@ -62,8 +64,10 @@ class ExactTiesLikelihood(CoxLikelihood):
         for low, high in pairwise(edges):
             members = rows[slice(*np.searchsorted(descending, [-stratum_ends[low], -low]))]
             members = members[first[members] <= low]
-            reach = np.searchsorted(-end[members], -np.arange(high, low, -1), "right")
-            self.sweeps.append(_Sweep(members, reach, times.events[low:high][::-1].astype(np.intp)))
+            at_risk = np.searchsorted(-end[members], -np.arange(high, low, -1), "right")
+            self.sweeps.append(
+                _Sweep(members, at_risk, times.events[low:high][::-1].astype(np.intp))
+            )
 
     def _check_size(self, edges: Array, first: Array, end: Array, copies: Array) -> None:
         ties, squares = self.times.events, (len(self.span_exog) + 1) ** 2
@@ -75,8 +79,8 @@ class ExactTiesLikelihood(CoxLikelihood):
         if operations > MOST_OPERATIONS or numbers > MOST_NUMBERS:
             raise LimitError(
                 f"Exact ties would take {operations:.1e} operations a step and {numbers:.1e} stored"
-                f" numbers here; the limits are {MOST_OPERATIONS:.0e} and {MOST_NUMBERS:.0e}. Use"
-                ' ties="efron", which is close.'
+                f" numbers here; the size limits are {MOST_OPERATIONS:.0e} and {MOST_NUMBERS:.0e}."
+                ' Use ties="efron", which is close.'
             )
 
     def at(self, params: Array, nuisance: Array) -> ExactTiesPoint:
@@ -105,14 +109,19 @@ class ExactTiesPoint(CoxPoint):
         approximate = super().quadratic(active, tolerance, previous)
         return replace(approximate, gradient=self._gradient, information=self._information)
 
-    def _moments(self, rows: Array, reach: Array, size: Array) -> tuple[Array, Array, Array]:
+    def _moments(self, rows: Array, at_risk: Array, size: Array) -> tuple[Array, Array, Array]:
+        """Weigh every subset of ``size`` rows of each risk set by the product of its risks.
+
+        Give the log total weight (times,), and the mean (times, k) and covariance (times, k, k) of
+        the subset's summed covariates.
+        """
         k = len(self.params)
 
         def arrays(length: int) -> tuple[Array, Array, Array]:
             return np.zeros(length), np.zeros((length, k)), np.zeros((length, k, k))
 
-        out, scratch = arrays(len(reach)), arrays(size.max() + 1)
-        _kernels.subset_moments(self._row_risk, self._exog, rows, reach, size, *scratch, *out)
+        out, scratch = arrays(len(at_risk)), arrays(size.max() + 1)
+        _kernels.subset_moments(self._row_risk, self._exog, rows, at_risk, size, *scratch, *out)
         return out
 
     def _add_conditional(self, failing: Array, log_total: Array, mean: Array, cov: Array) -> None:
@@ -121,29 +130,35 @@ class ExactTiesPoint(CoxPoint):
         self._information += cov.sum(axis=0)
 
     def _add_subsets(self, sweep: _Sweep) -> None:
-        failing = sweep.rows[ragged_range(sweep.reach - sweep.size, sweep.size)[1]]
-        self._add_conditional(failing, *self._moments(sweep.rows, sweep.reach, sweep.size))
+        failing = sweep.rows[ragged_range(sweep.at_risk - sweep.size, sweep.size)[1]]
+        self._add_conditional(failing, *self._moments(sweep.rows, sweep.at_risk, sweep.size))
 
     def _add_orderings(self, sweep: _Sweep) -> None:
         # A single failure is an ordinary term; a tie is set against the survivors alone.
         tied = sweep.size > 1
-        reach = sweep.reach - sweep.size * tied
-        log_total, mean, cov = self._moments(sweep.rows, reach, np.ones_like(reach))
+        at_risk = sweep.at_risk - sweep.size * tied
+        log_total, mean, cov = self._moments(sweep.rows, at_risk, np.ones_like(at_risk))
         self._add_conditional(
-            sweep.rows[reach[~tied] - 1], log_total[~tied], mean[~tied], cov[~tied]
+            sweep.rows[at_risk[~tied] - 1], log_total[~tied], mean[~tied], cov[~tied]
         )
         self.value -= special.gammaln(sweep.size + 1).sum()
         k = len(self.params)
-        for i in np.flatnonzero(tied & (reach > 0)):
-            failing = sweep.rows[reach[i] : sweep.reach[i]]
-            rate, gaps = np.exp(self._linear[failing] - log_total[i]), self._exog[failing] - mean[i]
+        for i in np.flatnonzero(tied & (at_risk > 0)):
+            failing = sweep.rows[at_risk[i] : sweep.at_risk[i]]
+            rate, deviations = (
+                np.exp(self._linear[failing] - log_total[i]),
+                self._exog[failing] - mean[i],
+            )
             first, second = np.zeros((2, len(failing)))
             product = np.zeros((k, k))
             self.value += _kernels.ordering_integral(
-                rate, gaps, np.zeros(k), first, second, product
+                rate, deviations, np.zeros(k), first, second, product
             )
-            score = first @ gaps
+            score = first @ deviations
             self._gradient += score
             self._information += (
-                first.sum() * cov[i] - (gaps.T * second) @ gaps - product + np.outer(score, score)
+                first.sum() * cov[i]
+                - (deviations.T * second) @ deviations
+                - product
+                + np.outer(score, score)
             )

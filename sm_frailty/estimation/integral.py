@@ -22,10 +22,11 @@ class Integral:
     slope : (cells,)
         The gradient in A: minus the posterior mean of the frailty.
     spread : callable
-        Multiplies by the Hessian in A, the posterior covariance, along the last axis.
+        Multiplies the last axis by the Hessian in A: the posterior covariance of the frailties.
     cross : (k, cells)
-    scores : (k, clusters)
-    hessians : (k, k, clusters)
+        The second derivatives in a parameter and an exposure.
+    scores, hessians : (k, clusters) and (k, k, clusters)
+        The first and second derivatives in the parameters.
     """
 
     loglike: Array
@@ -60,7 +61,10 @@ class Integral:
         )
 
     def conditioned_on(self, other: Integral) -> Integral:
-        """Divide by another integral over the same clusters, whose cells follow these."""
+        """Divide by another integral, such as the chance of surviving to entry.
+
+        It is over the same clusters, and its cells are placed after these.
+        """
         split = len(self.slope)
 
         def spread(change: Array) -> Array:
@@ -91,11 +95,16 @@ def _sum_matrices(groups: Array, matrices: Array, size: int) -> Array:
 
 @dataclass(frozen=True)
 class Mixture:
-    """Clusters whose cells are independent given a quadrature node.
+    """A quadrature: M = sum over a cluster's nodes of weight * product over its cells of term.
 
-    Each cluster has its own run of nodes, and each of its cells has one term at each of them.
-    ``log_weights`` is by node and ``log_terms`` by term; the variables of both are the cell's
-    exposure, then the k frailty parameters.
+    Attributes
+    ----------
+    node_cluster, log_weights : (nodes,)
+        A cluster's nodes are consecutive.
+    term_node, term_cell, log_terms : (terms,)
+        Each cell has one term at each node of its cluster.
+
+    The variables of both jets are the cell's exposure, then the k frailty parameters.
     """
 
     node_cluster: Array
@@ -115,14 +124,18 @@ class Mixture:
         return top + np.log(total), weights / total[owner]
 
     def integral(self, cells: int, k: int) -> Integral:
-        """Differentiate by Louis's identity: the mean curvature plus the variance of the score."""
+        """Differentiate log M by posterior moments over the nodes.
+
+        Its gradient is the mean score, and its Hessian the mean Hessian plus the score's variance.
+        See Louis (1982), Journal of the Royal Statistical Society B 44, 226-233.
+        """
         loglike, probability = self.posterior()
         owner, node, cell = self.node_cluster, self.term_node, self.term_cell
         nodes, clusters, share = len(owner), len(loglike), probability[node]
         first, second = self.log_terms.jacobian(1 + k), _hessians(self.log_terms, 1 + k)
 
         slope = sum_by(cell, share * first[0], cells)
-        gaps = first[0] - slope[cell]
+        slope_deviations = first[0] - slope[cell]
         node_scores = self.log_weights.jacobian(1 + k)[1:] + sum_by(node, first[1:], nodes)
         scores = sum_by(owner, probability * node_scores, clusters)
         node_scores -= scores[:, owner]
@@ -131,14 +144,15 @@ class Mixture:
             + _sum_matrices(node, second[1:, 1:], nodes)
             + node_scores[:, None] * node_scores
         )
+        # The posterior covariance of the frailties is diagonal + factor' factor.
         diagonal = sum_by(cell, share * second[0, 0], cells)
-        factor = sparse_from(np.sqrt(share) * gaps, node, cell, (nodes, cells))
+        factor = sparse_from(np.sqrt(share) * slope_deviations, node, cell, (nodes, cells))
         transposed = factor.T
         return Integral(
             loglike,
             slope,
             lambda change: diagonal * change + (transposed @ (factor @ change.T)).T,
-            sum_by(cell, share * (second[0, 1:] + gaps * node_scores[:, node]), cells),
+            sum_by(cell, share * (second[0, 1:] + slope_deviations * node_scores[:, node]), cells),
             scores,
             _sum_matrices(owner, probability * node_hessians, clusters),
         )

@@ -16,25 +16,28 @@ from ..frailties._grid import log_grid, log_upper_bound
 from .integral import Integral, Mixture
 from .structure import cell_moments
 
+# Every _STRIDE-th node is tried, to find where a log integrand is within _NEGLIGIBLE of its top.
 _STRIDE = 6
 _NEGLIGIBLE = 40
 
 
 def _log_failure(exposure: Array) -> Array:
+    """Give log(1 - exp(-exposure)), the log probability of failing within an interval."""
     return np.log(-np.expm1(-exposure))
 
 
 class IntervalIntegrator:
-    """Its cells are the clusters, then the intervals.
+    """Integrates a shared frailty out. Its cells are the clusters, then the censoring intervals.
 
-    ``power`` is each interval's weight, and ``owner`` its cluster.
+    ``events`` counts each cluster's exactly observed events. ``owner`` and ``power`` are each
+    interval's cluster and weight.
     """
 
     def __init__(self, family: Frailty, events: Array, owner: Array, power: Array) -> None:
         self.family, self.events, self.owner, self.power = family, events, owner, power
         self.failures = events + sum_by(owner, power, len(events))
         self.bracketed = np.flatnonzero(self.failures > events)
-        self.rank = np.searchsorted(self.bracketed, owner)
+        self.owner_among_those = np.searchsorted(self.bracketed, owner)
 
     def integrate(self, exposure: Array, values: Array) -> Integral:
         """Integrate the frailty out."""
@@ -57,14 +60,14 @@ class IntervalIntegrator:
         firsts[self.bracketed], sizes[self.bracketed] = first, size
         node_cluster, at = ragged_range(firsts, sizes)
         w, u = grid[at], np.exp(grid[at])
-        summed = np.isin(node_cluster, self.bracketed)
+        by_quadrature = np.isin(node_cluster, self.bracketed)
 
         closed = cell_moments(
             self.family, np.where(self.failures > self.events, 0, self.events), before, values
         )
-        own = closed[node_cluster].map(lambda part: np.where(summed, 0, part))
-        own.value += summed * (self.events[node_cluster] * w - u * before[node_cluster])
-        own.first[0] -= summed * u
+        own = closed[node_cluster].map(lambda part: np.where(by_quadrature, 0, part))
+        own.value += by_quadrature * (self.events[node_cluster] * w - u * before[node_cluster])
+        own.first[0] -= by_quadrature * u
 
         interval, node = ragged_range((np.cumsum(sizes) - sizes)[self.owner], sizes[self.owner])
         power, rate = self.power[interval], u[node]
@@ -76,7 +79,7 @@ class IntervalIntegrator:
         terms.second[0, 0][tail] = -power * odds * (odds + rate)
         return Mixture(
             node_cluster,
-            log_prior[at].map(lambda part: np.where(summed, part, 0)),
+            log_prior[at].map(lambda part: np.where(by_quadrature, part, 0)),
             np.concatenate([np.arange(len(w)), node]),
             np.concatenate([node_cluster, clusters + interval]),
             terms,
@@ -99,7 +102,7 @@ class IntervalIntegrator:
             np.ceil(failures),
             before + 1e-30,
         ).max()
-        total = before + sum_by(self.rank, self.power * across, count)
+        total = before + sum_by(self.owner_among_those, self.power * across, count)
         low = min(0, np.log(np.min(failures / total))) - 4 - 36 / min(1, failures.min())
         step = 1 / np.sqrt(16 + 3 * failures.max())
         grid, weights = log_grid(self.family, values, (low, min(high, 200)), step)
@@ -109,7 +112,7 @@ class IntervalIntegrator:
         logs = np.empty((count, len(coarse)))
         for part in chunks(len(coarse), len(across)):
             w, u = coarse[part, None], np.exp(coarse[part, None])
-            failing = sum_by(self.rank, self.power * _log_failure(u * across), count)
+            failing = sum_by(self.owner_among_those, self.power * _log_failure(u * across), count)
             logs[:, part] = (failing + self.events[self.bracketed] * w - u * before).T
         logs = np.nan_to_num(logs + coarse_prior, nan=-np.inf, neginf=-np.inf)
         matters = logs >= logs.max(axis=1, keepdims=True) - _NEGLIGIBLE
@@ -119,7 +122,7 @@ class IntervalIntegrator:
         used = slice(first.min(), last.max() + 1)
         density = as_jet(self.family._log_density_of_log(grid[used], *variables(values, 1)))
         # Far out in a tail the density underflows, and its derivatives with it.
-        live = value_of(density) > -1e100
-        log_prior = density.map(lambda part: np.where(live, part, 0))
-        log_prior.value = np.where(live, log_prior.value + np.log(weights[used]), -np.inf)
+        representable = value_of(density) > -1e100
+        log_prior = density.map(lambda part: np.where(representable, part, 0))
+        log_prior.value = np.where(representable, log_prior.value + np.log(weights[used]), -np.inf)
         return grid[used], log_prior, first - first.min(), last + 1 - first

@@ -1,14 +1,16 @@
-"""The marginal likelihood that every baseline shares.
+"""The part of the marginal likelihood that every baseline shares.
 
-loglik = sum over events of (log h0 + eta) + sum over clusters of log M(d, A)
+    loglik = sum over events of (log h0 + eta) + sum over clusters of log M(d, A)
+
+See Hougaard (2000), Analysis of Multivariate Survival Data, chapter 7.
 """
 
 from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -20,41 +22,28 @@ from .._core.typing import Array
 from .coordinates import Coordinates
 from .integral import Integral
 from .intervals import IntervalIntegrator
-from .newton import Point, Quadratic, Search
+from .newton import Evaluate, Point, Quadratic, Search
 from .parameters import Layout
+from .spans import Spans
 from .structure import Shared, Structure
-
-
-@dataclass(frozen=True)
-class Spans:
-    """Stretches (start, stop] of the rows' follow-up, each adding its exposure to a cell.
-
-    A start below zero is the beginning of time. ``ends_in_event`` matters for Efron's ties.
-    """
-
-    row: Array
-    cell: Array
-    start: Array
-    stop: Array
-    weight: Array
-    ends_in_event: Array
-
-    @classmethod
-    def join(cls, parts: Sequence[Spans]) -> Spans:
-        """Put sets of spans one after another."""
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-
-    def take(self, order: Array) -> Spans:
-        """Keep or reorder spans."""
-        return Spans(*(part[order] for part in vars(self).values()))
 
 
 class MarginalLikelihood(ABC):
     """Turns data into spans and cells, and integrates the frailty out of them.
 
     The cells are the structure's own, then one for each censoring interval, then, under left
-    truncation, the structure's own again for the exposure before entry. The spans are in order of
-    stratum and stop.
+    truncation, the structure's own again for the exposure before entry.
+
+    Attributes
+    ----------
+    spans
+        In order of stratum and stop.
+    span_exog, span_offset : (k, spans) and (spans,)
+        The standardised covariates, and the offset plus the log of the row's weight.
+    event_exog, event_offset : (k,) and float
+        The same summed over the events, without the log weights.
+    events : (the structure's cells,)
+    cluster, cell_cluster : (rows,) and (cells,)
     """
 
     def __init__(
@@ -68,25 +57,26 @@ class MarginalLikelihood(ABC):
         self.event_weights = data.weights * data.event
         self.event_offset = self.event_weights @ coordinates.offset(data.rows)
         self.left_truncated = left_truncated and structure.is_random
-        self._take(structure)
-        self._arrange()
+        self._set_structure(structure)
+        self._build_spans()
 
     def with_structure(self, structure: Structure) -> Self:
         """Give the likelihood of the same data under other frailties."""
         other = copy.copy(self)
         other.left_truncated = self.left_truncated and structure.is_random
-        other._take(structure)
+        other._set_structure(structure)
         if (
             self.left_truncated
             or self.data.upper is not None
             or self.data.weight_type == "sampling"
         ):
-            other._arrange()
+            other._build_spans()
         else:
             other.spans = replace(self.spans, cell=structure.cell.astype(np.int32)[self.spans.row])
         return other
 
-    def _take(self, structure: Structure) -> None:
+    def _set_structure(self, structure: Structure) -> None:
+        """Count each cell's events, and place the cells in clusters."""
         data, self.structure, self.has_frailty = self.data, structure, structure.is_random
         self.cluster = structure.cell_cluster[structure.cell]
 
@@ -113,7 +103,8 @@ class MarginalLikelihood(ABC):
             owners.append(owner)
         self.cell_cluster = np.concatenate(owners + [own] * self.left_truncated)
 
-    def _arrange(self) -> None:
+    def _build_spans(self) -> None:
+        """Cut the follow-up into spans, sort them, and standardise their covariates."""
         data, cell, weights = self.data, self.structure.cell.astype(np.int32), self.row_weights
         rows, never = np.arange(len(data)), np.zeros(len(data), dtype=bool)
         origin = np.full(len(data), -1.0)
@@ -144,12 +135,12 @@ class MarginalLikelihood(ABC):
 
     @property
     def exog(self) -> Array:
-        """The internal covariates of the rows, one covariate to a row of the array."""
+        """The standardised covariates of the rows, of shape (k, rows)."""
         return self.coordinates.standardize(self.data.rows)[0]
 
     def risk(self, params: Array) -> Array:
         """Give each span's weight times its relative hazard."""
-        linear = params[: len(self.span_exog)] @ self.span_exog
+        linear = params[self.coordinates.block("coefficients")] @ self.span_exog
         linear += self.span_offset
         return np.exp(linear, out=linear)
 
@@ -170,7 +161,7 @@ class MarginalLikelihood(ABC):
         return integral
 
     def cell_histories(self, exposure: Array) -> dict[str, Array]:
-        """Keep what the posterior of each frailty depends on."""
+        """Give the events and exposures on which the posterior of each frailty depends."""
         cells = len(self.events)
         histories = {"events": self.events, "exposure": exposure[:cells]}
         if not isinstance(self.structure, Shared):
@@ -185,13 +176,31 @@ class MarginalLikelihood(ABC):
             }
         return histories if self.has_frailty else {}
 
-    def search(self, maxiter: int, layout: Layout | None = None) -> Search:
-        """Describe the search; by default, over the structure's own parameters."""
-        # The more events a cell has, the smaller the variance that it can tell from zero.
-        resolution = 1e-3 / np.sqrt(max(1, self.events.max() / 100))
-        return (layout or self.structure.layout).search(self.at, self._folds(), resolution, maxiter)
+    def search(self, evaluate: Evaluate, maxiter: int, layout: Layout | None = None) -> Search:
+        """Set up the maximisation of ``evaluate``, which is ``at`` less any penalty.
 
-    def _folds(self) -> Array:
+        The frailty block is searched as ``layout`` has it; by default, as the structure does.
+        """
+        frailty, size = layout or self.structure.layout, self.coordinates.size
+        # The more events a cell has, the smaller the variance that it can tell from zero.
+        tolerance = 1e-3 / np.sqrt(max(1, self.events.max() / 100))
+        boundaries = np.array([len(p.domain.edges) for p in frailty.parameters])
+
+        def flags(leading: bool, of_frailty: Iterable[bool]) -> Array:
+            return np.array([*[leading] * size, *of_frailty], dtype=bool)
+
+        return Search(
+            evaluate,
+            reparametrize=lambda x: [*x[:size], *frailty.internal(frailty.natural(x[size:]))],
+            free=flags(True, (p.fixed is None for p in frailty.parameters)),
+            boundary_tolerance=np.r_[self._boundary_tolerances(), tolerance * (boundaries > 0)],
+            periodic=flags(False, boundaries > 1),
+            unidentified=lambda x: flags(False, frailty.unidentified(x[size:])),
+            maxiter=maxiter,
+        )
+
+    def _boundary_tolerances(self) -> Array:
+        """Give those of the parameters before the frailty block; zero if unbounded."""
         return np.zeros(self.coordinates.size)
 
     @abstractmethod
@@ -204,7 +213,7 @@ class MarginalLikelihood(ABC):
 
 
 class MarginalPoint(Point):
-    """The marginal likelihood at some parameters."""
+    """The marginal likelihood at some parameters, with the exposure of each span and each cell."""
 
     likelihood: MarginalLikelihood
     span_exposure: Array
@@ -213,18 +222,19 @@ class MarginalPoint(Point):
 
     @abstractmethod
     def row_scores(self, quadratic: Quadratic) -> Array:
-        """Give each row's share of the score, one parameter to a row of the array."""
+        """Give each row's share of the score, of shape (parameters, rows)."""
 
     @cached_property
     def span_slope(self) -> Array:
-        """The slope of the log-likelihood in each span's exposure."""
+        """The log-likelihood's derivative in each span's exposure: minus the mean frailty."""
         slope = self.integral.slope
         return slope[0] if len(slope) == 1 else slope.take(self.likelihood.spans.cell)
 
     def _integrate(self, span_exposure: Array) -> float:
-        """Give the log-likelihood, but for the baseline hazard at the events."""
+        """Give the log-likelihood, except the log baseline hazard at the events."""
         likelihood = self.likelihood
-        coefficients, _, frailty = likelihood.coordinates.split(self.params)
+        coefficients = self.params[likelihood.coordinates.block("coefficients")]
+        frailty = self.params[likelihood.coordinates.block("frailty")]
         self.span_exposure = span_exposure
         cells = len(likelihood.cell_cluster)
         self.exposure = weighted_sum_by(likelihood.spans.cell, span_exposure[None], None, cells)[0]
@@ -233,38 +243,41 @@ class MarginalPoint(Point):
         return float(linear + self.integral.loglike.sum())
 
     def _derivatives(self, exposure_slopes: Array) -> tuple[Array, Array]:
-        """Give the gradient and information, but for the baseline's own curvature and events.
+        """Give the gradient and information, except the terms in log h0 and in H0's curvature.
 
-        ``exposure_slopes`` has the derivative of every cell's exposure in each coefficient and
-        baseline parameter.
+        ``exposure_slopes`` is S, of shape (coefficients + baseline parameters, cells): the
+        derivatives of the exposures A. By the chain rule log M has the gradient S dlogM/dA, and
+        the Hessian S Cov(U) S' plus the exposures' own curvature weighted by dlogM/dA.
         """
-        likelihood, integral, k = self.likelihood, self.integral, len(self.likelihood.span_exog)
+        likelihood, integral = self.likelihood, self.integral
+        beta, frailty = map(likelihood.coordinates.block, ("coefficients", "frailty"))
+        rest = slice(frailty.start)
         gradient = np.concatenate([exposure_slopes @ integral.slope, integral.scores.sum(axis=1)])
-        gradient[:k] += likelihood.event_exog
-        size, hessian = len(exposure_slopes), np.empty((len(gradient), len(gradient)))
-        hessian[:, :size] = (
-            np.vstack([integral.spread(exposure_slopes), integral.cross]) @ exposure_slopes.T
-        )
-        hessian[:size, size:], hessian[size:, size:] = (
-            hessian[size:, :size].T,
-            integral.hessians.sum(axis=2),
-        )
-        hessian[:k, :k] += weighted_gram(likelihood.span_exog, self.span_slope * self.span_exposure)
+        gradient[beta] += likelihood.event_exog
+
+        hessian = np.empty((len(gradient), len(gradient)))
+        with_exposures = np.vstack([integral.spread(exposure_slopes), integral.cross])
+        hessian[:, rest] = with_exposures @ exposure_slopes.T
+        hessian[rest, frailty] = hessian[frailty, rest].T
+        hessian[frailty, frailty] = integral.hessians.sum(axis=2)
+        minus_expected = self.span_slope * self.span_exposure
+        hessian[beta, beta] += weighted_gram(likelihood.span_exog, minus_expected)
         return gradient, -hessian
 
     def _coefficient_slopes(self) -> Array:
+        """Give the derivatives of the exposures in the coefficients, of shape (k, cells)."""
         cell, exog = self.likelihood.spans.cell, self.likelihood.span_exog
         return weighted_sum_by(cell, exog, self.span_exposure, len(self.exposure))
 
-    def _plain_row_scores(self) -> Array:
-        """Give the rows' scores in the coefficients and frailty; the baseline's rows are zero."""
+    def _row_scores_without_baseline(self) -> Array:
+        """Give the rows' scores in the coefficients and frailty parameters, and zero elsewhere."""
         likelihood, rows = self.likelihood, len(self.likelihood.data)
-        pull = self.integral.slope[likelihood.spans.cell] * self.span_exposure
-        residual = likelihood.event_weights + sum_by(likelihood.spans.row, pull, rows)
+        minus_expected = self.integral.slope[likelihood.spans.cell] * self.span_exposure
+        residual = likelihood.event_weights + sum_by(likelihood.spans.row, minus_expected, rows)
         scores = np.zeros((len(self.params), rows))
-        scores[: len(likelihood.span_exog)] = likelihood.exog * residual
-        # A cluster's score in the frailty parameters is booked on one of its rows.
-        bearer = np.zeros(likelihood.structure.clusters, dtype=np.intp)
-        bearer[likelihood.cluster] = np.arange(rows)
-        scores[likelihood.coordinates.size :, bearer] = self.integral.scores
+        scores[likelihood.coordinates.block("coefficients")] = likelihood.exog * residual
+        # A cluster's score in the frailty parameters is assigned to one of its rows.
+        one_row = np.zeros(likelihood.structure.clusters, dtype=np.intp)
+        one_row[likelihood.cluster] = np.arange(rows)
+        scores[likelihood.coordinates.block("frailty"), one_row] = self.integral.scores
         return scores

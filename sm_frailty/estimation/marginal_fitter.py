@@ -1,9 +1,9 @@
-"""Maximum marginal likelihood."""
+"""Maximum marginal likelihood, with any penalties that apply."""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -16,26 +16,39 @@ from .covariance import Units, invert_information
 from .cox import CoxLikelihood
 from .estimate import BoundaryTest, Estimate, Expansion, Fitter, Settings
 from .marginal import MarginalLikelihood, MarginalPoint
-from .newton import Position, Search, differentiate, maximize, pull_back
-from .parametric import ParametricLikelihood, ParametricPoint
-from .smoothing import choose_smoothing
+from .newton import (
+    SAME_MAXIMUM,
+    Iterate,
+    Point,
+    Search,
+    better_of,
+    change_variables,
+    differentiate,
+    maximize,
+)
+from .parameters import Layout
+from .penalties import PenalizedPoint, Trial, penalties_of
+from .penalties.roughness import ROUGHNESS
+from .penalties.weights import choose_weights
+from .profile import Start, fix_regression_parameter, profile_deviance
 from .structure import Shared
 
-_SAME_MAXIMUM = 1e-6
 
-
-def _better(a: Position, b: Position) -> Position:
-    """Choose the higher of two, or of two as high the one that converged, or else the first."""
-    margin = 0 if a.converged == b.converged else _SAME_MAXIMUM * (a.converged - b.converged)
-    return a if np.isnan(b.point.value) or a.point.value + margin + 1e-7 >= b.point.value else b
+def _unpenalized(point: Point) -> MarginalPoint:
+    return point.unpenalized if isinstance(point, PenalizedPoint) else cast(MarginalPoint, point)
 
 
 class MarginalFitter(Fitter):
-    """Fits the ordinary model first, and climbs from there with the frailty added."""
+    """Fits the ordinary model, which has no frailty, and climbs from there with the frailty added.
+
+    Its penalties count only in the copy that ``_with_weights`` gives.
+    """
 
     def __init__(self, likelihood: MarginalLikelihood) -> None:
         self.likelihood, self.data = likelihood, likelihood.data
         self.coordinates, self.structure = likelihood.coordinates, likelihood.structure
+        self.penalties = penalties_of(likelihood)
+        self._weights: dict[str, float] = {}
 
     @property
     def frailty_domains(self) -> dict[str, Domain]:
@@ -50,154 +63,163 @@ class MarginalFitter(Fitter):
         return self.likelihood.with_structure(Shared.absent(len(self.data)))
 
     def risk_set_variation(self) -> tuple[Array, Array] | None:
-        """Give the covariates' sums of squares within risk sets, and in all; None if not Cox."""
-        return (
-            self.ordinary.risk_set_variation() if isinstance(self.ordinary, CoxLikelihood) else None
-        )
+        """Give the covariates' sums of squares within risk sets, and a scale; None if not Cox."""
+        ordinary = self.ordinary
+        return ordinary.risk_set_variation() if isinstance(ordinary, CoxLikelihood) else None
 
     def fit(self, settings: Settings) -> Estimate:
-        """Maximise, choosing a spline's smoothing on the way."""
-        weight = self._fixed_smoothing()
-        self._smooth(weight)
-        if weight is None:
-            weight = choose_smoothing(self._smoothing_criterion(settings))
-            self._smooth(weight)
-        best, nulls = self._maximum(settings)
-        tests = [] if settings.quick else self._boundary_tests(best, nulls[0], settings.maxiter)
-        return self._estimate(best, settings.robust, tests)
+        """Choose the penalties' weights, maximise, and test each variance against zero."""
+        weights, settled = choose_weights(self.penalties, self._trial_fits(settings))
+        fitter = self._with_weights(weights)
+        best, null = fitter._maximum(settings)
+        best.converged &= settled
+        tests = [] if settings.quick else fitter._boundary_tests(best, null, settings.maxiter)
+        return fitter._estimate(best, settings.robust, tests)
 
-    def _fixed_smoothing(self) -> float | None:
-        baselines = self.coordinates.baselines
-        return getattr(baselines[0], "smoothing", 0.0) if baselines else 0.0
+    def _with_weights(self, weights: dict[str, float]) -> MarginalFitter:
+        """Give the fitter whose objective has the penalties at these weights."""
+        if not self.penalties:
+            return self
+        other = copy.copy(self)
+        other.ordinary, other._weights = self.ordinary, weights
+        return other
 
-    def _smooth(self, weight: float | None) -> None:
-        for likelihood in (self.likelihood, self.ordinary):
-            if isinstance(likelihood, ParametricLikelihood):
-                likelihood.smoothing = weight or 0.0
+    def _with_weights_of(self, estimate: Estimate) -> MarginalFitter:
+        return self._with_weights(estimate.penalty_weights | {ROUGHNESS: estimate.smoothing or 0.0})
 
-    def _smoothing_criterion(self, settings: Settings) -> Callable[[float], tuple[float, float]]:
-        latest: list[Position] = []
+    def _search(
+        self, likelihood: MarginalLikelihood, maxiter: int = 200, layout: Layout | None = None
+    ) -> Search:
+        """Set up the maximisation of this likelihood or the ordinary one, less the penalties."""
 
-        def aic_and_penalty(weight: float) -> tuple[float, float]:
-            self._smooth(weight)
-            search = self.likelihood.search(settings.maxiter)
-            position = maximize(search, latest.pop().x, np.empty(0)) if latest else None
-            if position is None or not position.converged:
-                position = self._maximum(settings)[0]
-            latest.append(position)
-            estimate = self._estimate(position, False, [])
-            aic = 2 * (estimate.df - estimate.llf) if estimate.converged else np.inf
-            return aic, cast(ParametricPoint, position.point).penalty
+        def evaluate(params: Array, nuisance: Array) -> Point:
+            point = likelihood.at(params, nuisance)
+            return PenalizedPoint(point, self.penalties, self._weights) if self._weights else point
 
-        return aic_and_penalty
+        return likelihood.search(evaluate, maxiter, layout)
 
-    def _maximum(self, settings: Settings) -> tuple[Position, list[Position]]:
-        """Give the best fit, and the distinct maxima of the ordinary model, best first."""
-        size, search = self.coordinates.size, self.likelihood.search(settings.maxiter)
-        given = None if settings.start is None else self._working(settings.start)
-        starts = self.ordinary.starts() if given is None else [given[:size]]
-        climbs = [maximize(self.ordinary.search(settings.maxiter), x, np.empty(0)) for x in starts]
-        nulls: list[Position] = []
-        for null in sorted(climbs, key=lambda p: -np.nan_to_num(p.point.value, nan=-np.inf)):
-            if not nulls or nulls[-1].point.value - null.point.value > _SAME_MAXIMUM:
-                nulls.append(null)
+    def _trial_fits(self, settings: Settings) -> Callable[[dict[str, float], str], Trial]:
+        """Give a function that fits at any weights, starting where its last call ended."""
+        best: Iterate | None = None
+
+        def fit_at(weights: dict[str, float], name: str) -> Trial:
+            nonlocal best
+            fitter = self._with_weights(weights)
+            if best is not None:
+                search = fitter._search(self.likelihood, settings.maxiter)
+                best = maximize(search, best.x, best.point.nuisance)
+            if best is None or not best.converged:
+                best = fitter._maximum(settings)[0]
+            penalty = cast(PenalizedPoint, best.point).penalties[name]
+            return Trial(fitter._estimate(best, False, []), penalty)
+
+        return fit_at
+
+    def _ordinary_maxima(self, starts: list[Array], maxiter: int) -> list[Iterate]:
+        """Give the distinct maxima of the model without a frailty, best first."""
+        climbs = [maximize(self._search(self.ordinary, maxiter), x, np.empty(0)) for x in starts]
+        maxima: list[Iterate] = []
+        for found in sorted(climbs, key=lambda p: -np.nan_to_num(p.point.value, nan=-np.inf)):
+            if not maxima or maxima[-1].point.value - found.point.value > SAME_MAXIMUM:
+                maxima.append(found)
             else:
-                nulls[-1] = _better(nulls[-1], null)
-        if not self.likelihood.has_frailty:
-            return nulls[0], nulls
+                maxima[-1] = better_of(maxima[-1], found)
+        return maxima
 
-        for null in climbs:
-            # It is as large as the design, and nothing more is asked of it.
+    def _maximum(self, settings: Settings) -> tuple[Iterate, Iterate]:
+        """Give the best fit with the frailty, and the best without it."""
+        given = None if settings.start is None else self._working(settings.start)
+        starts = self.ordinary.starts() if given is None else [given[: self.coordinates.size]]
+        nulls = self._ordinary_maxima(starts, settings.maxiter)
+        if not self.likelihood.has_frailty:
+            return nulls[0], nulls[0]
+
+        for null in nulls:
+            # It takes as much memory as the covariates, and is not needed again.
             null.quadratic.sensitivity = None
-        nuisance = nulls[0].point.nuisance
+        search, nuisance = self._search(self.likelihood, settings.maxiter), nulls[0].point.nuisance
         best = None if given is None else maximize(search, given, nuisance)
         # A baseline that ran off to infinity without the frailty is no place to start from.
         bases = [null.x for null in nulls if null.converged and not null.drifting().any()]
-        bases += starts if len(bases) < len(nulls) or len(starts) > 1 else []
+        if len(bases) < len(nulls) or len(starts) > 1:
+            bases += starts
         for values in self.structure.starts:
-            if best and best.converged and not self._in_doubt(search, best):
+            if best and best.converged and not self._may_be_local(search, best):
                 break
             for base in bases:
-                climbed = maximize(
-                    search, np.r_[base, self.structure.layout.working(values)], nuisance
-                )
-                best = climbed if best is None else _better(best, climbed)
+                start = np.r_[base, self.structure.layout.working(values)]
+                climbed = maximize(search, start, nuisance)
+                best = climbed if best is None else better_of(best, climbed)
         assert best is not None
         if self.structure.nests_ordinary and not best.point.value > nulls[0].point.value + 1e-7:
             at_zero = np.r_[nulls[0].x, np.zeros(len(self.structure.parameters))]
-            best = _better(maximize(search, at_zero, nuisance), best)
-        return best, nulls
+            best = better_of(maximize(search, at_zero, nuisance), best)
+        return best, nulls[0]
 
-    def _in_doubt(self, search: Search, position: Position) -> bool:
+    def _may_be_local(self, search: Search, iterate: Iterate) -> bool:
         """Say whether another start could find a higher maximum."""
-        doubtful = search.on_edge(position.x) | position.drifting()
-        powers = [p for p in self.structure.parameters if p.needs is not None and p.fixed is None]
-        several = len(self.ordinary.starts()) > 1 or bool(powers)
-        return several or bool(doubtful[self.coordinates.size :].any())
+        parameters = self.structure.parameters
+        has_free_shape = any(p.depends_on is not None and p.fixed is None for p in parameters)
+        if has_free_shape or len(self.ordinary.starts()) > 1:
+            return True
+        extreme = search.on_boundary(iterate.x) | iterate.drifting()
+        return bool(extreme[self.coordinates.block("frailty")].any())
 
-    def _boundary_tests(self, best: Position, null: Position, maxiter: int) -> list[BoundaryTest]:
+    def _boundary_tests(self, best: Iterate, null: Iterate, maxiter: int) -> list[BoundaryTest]:
+        """Compare the fit with those in which one variance is zero."""
         if self.data.weight_type == "sampling":
             return []
         tests, size = [], self.coordinates.size
         values = self.structure.reported(list(best.point.params[size:]))
-        for reported, extra in self.structure.testable():
+        for reported, extra in self.structure.variances_to_test():
             if values[reported] == 0:
                 value = best.point.value
             elif self.structure.is_ordinary_without([reported]):
                 value = null.point.value
             else:
                 near = best.point.params, best.point.nuisance
-                value = self._climb_pinned(reported, 0.0, *near, maxiter).point.value
+                value = self._climb_with_fixed(reported, 0.0, *near, maxiter).point.value
             statistic = max(0.0, 2 * (best.point.value - value))
             tests.append(BoundaryTest(size + reported, statistic, extra))
         return tests
 
-    def _climb_pinned(
+    def _climb_with_fixed(
         self, reported: int, value: float, near: Array, nuisance: Array, maxiter: int
-    ) -> Position:
-        """Maximise with one frailty parameter held."""
+    ) -> Iterate:
+        """Maximise with one reported frailty parameter fixed, from internal parameters ``near``."""
         size = self.coordinates.size
-        layout, start = self.structure.pinned(reported, value, near[size:])
+        layout, start = self.structure.with_fixed(reported, value, near[size:])
         x = np.r_[near[:size], layout.working(start)]
-        return maximize(self.likelihood.search(maxiter, layout), x, nuisance)
+        return maximize(self._search(self.likelihood, maxiter, layout), x, nuisance)
 
-    def _estimate(self, position: Position, robust: bool, tests: list[BoundaryTest]) -> Estimate:
-        likelihood, point = self.likelihood, cast(MarginalPoint, position.point)
-        search, size = likelihood.search(0), self.coordinates.size
-        inverse = invert_information(position.information)
-        penalty, df = 0.0, float(len(self.domains))
-        if isinstance(point, ParametricPoint) and point.penalty_information.any():
-            lost = position.jacobian.T @ point.penalty_information @ position.jacobian
-            penalty = point.penalty
-            df -= np.sum(inverse * lost) + search.on_edge(position.x)[:size].sum()
-        cov = position.jacobian @ inverse @ position.jacobian.T
+    def _estimate(self, iterate: Iterate, robust: bool, tests: list[BoundaryTest]) -> Estimate:
+        """Turn the end of a search into estimates and covariances on the natural scale."""
+        likelihood, point = self.likelihood, _unpenalized(iterate.point)
+        search, size = self._search(likelihood), self.coordinates.size
+        inverse = invert_information(iterate.information)
+        cov = iterate.jacobian @ inverse @ iterate.jacobian.T
         if robust:
-            influence = self.influence(position)
+            influence = self.influence(iterate)
             cov = influence @ influence.T
 
-        powers = [False] * size + [p.needs is not None for p in self.structure.parameters]
-        x = np.where(search.idle(position.x) & np.array(powers, dtype=bool), 0, position.x)
-        internal = np.array(search.chart(list(x)), dtype=float)
-        with np.errstate(all="ignore"):
-            natural = [as_jet(part) for part in self._natural(variables(internal))]
-            jacobian = np.array([part.jacobian(len(x)) for part in natural]).reshape(
-                len(natural), len(x)
-            )
-            moves = position.active
-            natural_cov = jacobian[:, moves] @ cov[np.ix_(moves, moves)] @ jacobian[:, moves].T
-        params = np.array([part.value for part in natural], dtype=float)
+        # The shape of a frailty with no variance is arbitrary, so it gets a standard value.
+        is_shape = [False] * size + [p.depends_on is not None for p in self.structure.parameters]
+        x = np.where(search.unidentified(iterate.x) & np.array(is_shape, dtype=bool), 0, iterate.x)
+        internal = np.array(search.reparametrize(list(x)), dtype=float)
+        params, natural_cov = self._delta_method(internal, cov, iterate.active)
+
         first_entry, follow_up = self.data.span_by_stratum()
-        edge, drifting = search.on_edge(x), position.drifting()
-        flags = self.structure.reported_flags(internal[size:], edge[size:], drifting[size:])
+        boundary, drifting = search.on_boundary(x), iterate.drifting()
+        flags = self.structure.reported_flags(internal[size:], boundary[size:], drifting[size:])
         return Estimate(
             params=params,
             cov=natural_cov,
-            on_edge=np.r_[edge[:size], flags[0]].astype(bool),
+            on_edge=np.r_[boundary[:size], flags[0]].astype(bool),
             drifting=np.r_[drifting[:size], flags[1]].astype(bool),
-            llf=float(point.value + penalty),
-            df=float(df),
-            converged=bool(position.converged and np.isfinite(inverse).all()),
-            iterations=position.iterations,
+            llf=float(point.value),
+            df=self._degrees_of_freedom(iterate, inverse, boundary[:size].sum()),
+            converged=bool(iterate.converged and np.isfinite(inverse).all()),
+            iterations=iterate.iterations,
             robust=robust,
             boundary_tests=tests,
             coordinates=self.coordinates,
@@ -209,32 +231,56 @@ class MarginalFitter(Fitter):
             jump_times=likelihood.times if isinstance(likelihood, CoxLikelihood) else None,
             log_jumps=point.nuisance,
             cells=likelihood.cell_histories(point.exposure),
-            smoothing=getattr(likelihood, "smoothing", None)
-            if self._fixed_smoothing() != 0
-            else None,
+            smoothing=self._weights.get(ROUGHNESS),
+            penalty_weights={name: w for name, w in self._weights.items() if name != ROUGHNESS},
         )
 
-    def influence(self, position: Position) -> Array:
-        """Give how far each independent unit moves each internal parameter."""
-        point, active = cast(MarginalPoint, position.point), position.active
-        scores = np.where(active[:, None], point.row_scores(position.quadratic), 0)
-        inverse = invert_information(position.information)
-        return position.jacobian @ inverse @ position.jacobian.T @ self.units.total(scores)
+    def _degrees_of_freedom(self, iterate: Iterate, inverse: Array, on_boundary: int) -> float:
+        """Count the parameters; under a penalty with Hessian P, less trace((I + P)^-1 P).
+
+        See Gray (1992), Journal of the American Statistical Association 87, 942-951. A spline
+        coefficient on its boundary then counts for nothing.
+        """
+        point, count = iterate.point, float(len(self.domains))
+        if not (isinstance(point, PenalizedPoint) and point.penalty_information.any()):
+            return count
+        hessian = iterate.jacobian.T @ point.penalty_information @ iterate.jacobian
+        return float(count - (np.sum(inverse * hessian) + on_boundary))
+
+    def _delta_method(self, internal: Array, cov: Array, active: Array) -> tuple[Array, Array]:
+        """Carry internal parameters, and the active ones' covariance, to the natural scale."""
+        with np.errstate(all="ignore"):
+            natural = [as_jet(part) for part in self._natural(variables(internal))]
+            rows = [part.jacobian(len(internal)) for part in natural]
+            jacobian = np.reshape(rows, (len(natural), len(internal)))[:, active]
+            natural_cov = jacobian @ cov[np.ix_(active, active)] @ jacobian.T
+        return np.array([part.value for part in natural], dtype=float), natural_cov
+
+    def influence(self, iterate: Iterate) -> Array:
+        """Give the inverse information times each unit's score, of shape (parameters, units)."""
+        point, active = _unpenalized(iterate.point), iterate.active
+        scores = np.where(active[:, None], point.row_scores(iterate.quadratic), 0)
+        inverse = invert_information(iterate.information)
+        return iterate.jacobian @ inverse @ iterate.jacobian.T @ self.units.total(scores)
 
     @cached_property
     def units(self) -> Units:
-        """The independent units of a sandwich."""
+        """The independent units of the sandwich estimator."""
         return Units(self.data, self.likelihood.cluster if self.likelihood.has_frailty else None)
 
     def _natural(self, internal: Sequence[Smooth]) -> list[Smooth]:
-        linked = self.coordinates.to_linked(internal)
-        fixed_part = [d.natural(x) for d, x in zip(self.coordinates.domains, linked, strict=False)]
-        return fixed_part + self.structure.reported(linked[len(fixed_part) :])
+        in_user_units = self.coordinates.to_user_units(internal)
+        regression_part = [
+            d.natural(x) for d, x in zip(self.coordinates.domains, in_user_units, strict=False)
+        ]
+        return regression_part + self.structure.reported(in_user_units[len(regression_part) :])
 
     def _internal(self, natural: Sequence[Smooth]) -> list[Smooth]:
-        linked = [d.working(x) for d, x in zip(self.coordinates.domains, natural, strict=False)]
+        in_user_units = [
+            d.working(x) for d, x in zip(self.coordinates.domains, natural, strict=False)
+        ]
         return self.coordinates.to_internal(
-            linked + self.structure.internal(natural[len(linked) :])
+            in_user_units + self.structure.internal(natural[len(in_user_units) :])
         )
 
     def _working(self, params: Array) -> Array:
@@ -242,22 +288,21 @@ class MarginalFitter(Fitter):
         return np.r_[internal[:size], self.structure.layout.working(internal[size:])]
 
     def _point_at(self, params: Array) -> MarginalPoint:
-        """Evaluate without a penalty, and with the jumps of a Cox baseline at their best."""
-        self._smooth(0)
+        """Evaluate at natural parameters, with no penalty and with any jumps profiled out."""
         internal = np.array(self._internal(list(params)), dtype=float)
         if not isinstance(self.likelihood, CoxLikelihood):
             return self.likelihood.at(internal, np.empty(0))
         search = Search.unbounded(self.likelihood.at, np.zeros(len(internal), dtype=bool))
         start = self.ordinary.at(internal[: self.coordinates.size], np.empty(0))
-        position = maximize(search, internal, start.nuisance)
-        if not position.converged:
+        iterate = maximize(search, internal, start.nuisance)
+        if not iterate.converged:
             raise ArithmeticError(
                 "The baseline hazard could not be profiled out at these parameters."
             )
-        return cast(MarginalPoint, position.point)
+        return cast(MarginalPoint, iterate.point)
 
     def loglike(self, params: Array) -> float:
-        """Evaluate at natural parameters."""
+        """Give the log-likelihood at natural parameters, without any penalty."""
         with np.errstate(all="ignore"):
             return float(self._point_at(params).value)
 
@@ -267,70 +312,31 @@ class MarginalFitter(Fitter):
             internal = self._internal(variables(params))
             active = np.array([isinstance(part, Jet) for part in internal], dtype=bool)
             quadratic = self._point_at(params).quadratic(active)
-            _, score, information = pull_back(quadratic, internal, len(params))
+            _, score, information = change_variables(quadratic, internal, len(params))
         return score, -information
 
     def expansion(self, estimate: Estimate) -> Expansion:
-        """Give the likelihood at the estimate, with its derivatives there."""
-        self._smooth(estimate.smoothing)
+        """Give the likelihood at the estimate, with its penalised derivatives there."""
+        search = self._with_weights_of(estimate)._search(self.likelihood)
         with np.errstate(all="ignore"):
-            point = self.likelihood.at(estimate.internal, estimate.log_jumps)
-            position = differentiate(self.likelihood.search(0), estimate.working, point)
-        sandwich = (self.units, self.influence(position)) if estimate.robust else None
-        return Expansion(point, position.quadratic, position.active, sandwich)
+            point = search.evaluate(estimate.internal, estimate.log_jumps)
+            iterate = differentiate(search, estimate.working, point)
+        sandwich = (self.units, self.influence(iterate)) if estimate.robust else None
+        return Expansion(_unpenalized(point), iterate.quadratic, iterate.active, sandwich)
 
     def profile(self, estimate: Estimate, index: int) -> Callable[[float], float]:
-        """Give twice the fall in log-likelihood when one parameter is held at a natural value."""
-        self._smooth(estimate.smoothing)
-        size = self.coordinates.size
+        """Give the profile deviance of one parameter, with the penalties' weights fixed."""
+        fitter, size = self._with_weights_of(estimate), self.coordinates.size
+        search = fitter._search(self.likelihood)
         with np.errstate(all="ignore"):
-            top = self.likelihood.at(estimate.internal, estimate.log_jumps)
+            maximum = search.evaluate(estimate.internal, estimate.log_jumps).value
+
+        def fix_frailty_parameter(value: float, near: Start) -> tuple[Iterate, Start]:
+            best = fitter._climb_with_fixed(index - size, value, *near, search.maxiter)
+            return best, (best.point.params, best.point.nuisance)
+
         if index < size:
-            search, start, place = self._profile_search(estimate, index)
-        home = (start if index < size else estimate.internal), estimate.log_jumps
-        visited = {float(estimate.params[index]): home}
-
-        def climb(value: float, near: tuple[Array, Array]) -> Position:
-            if index >= size:
-                return self._climb_pinned(index - size, value, *near, 200)
-            return maximize(search, place(near[0], value), near[1])
-
-        def deviance(value: float) -> float:
-            self._smooth(estimate.smoothing)
-            position = climb(value, visited[min(visited, key=lambda seen: abs(seen - value))])
-            if not position.converged:
-                position = _better(position, climb(value, home))
-            if not position.converged:
-                return np.nan
-            x = position.x if index < size else position.point.params
-            visited[value] = x, position.point.nuisance
-            return 2 * (top.value - position.point.value)
-
-        return deviance
-
-    def _profile_search(
-        self, estimate: Estimate, index: int
-    ) -> tuple[Search, Array, Callable[[Array, float], Array]]:
-        """Give a search that holds a coefficient or baseline parameter, its start, and a setter."""
-        coordinates, search = self.coordinates, self.likelihood.search(200)
-        k, start = len(coordinates.scale), estimate.working.copy()
-        working, chart = self.domains[index].working, search.chart
-        if index >= k:
-            # The user's baseline parameters mix in the coefficients, so search in those directly.
-            def linked_chart(x: Sequence[Smooth]) -> list[Smooth]:
-                coefficients = [
-                    part / scale for part, scale in zip(x, coordinates.scale, strict=False)
-                ]
-                return chart(coordinates.to_internal([*coefficients, *x[k:]]))
-
-            fold = np.array(coordinates.to_linked([*start[:k], *search.fold[k:]]))
-            fold = np.where(search.fold > 0, fold, 0)
-            start[k:] = coordinates.to_linked(list(start))[k:]
-            search = replace(search, chart=linked_chart, fold=fold)
-
-        def place(x: Array, value: float) -> Array:
-            x = x.copy()
-            x[index] = value * coordinates.scale[index] if index < k else working(value)
-            return x
-
-        return search.holding(index), start, place
+            climb, start = fix_regression_parameter(search, estimate, index)
+        else:
+            climb, start = fix_frailty_parameter, (estimate.internal, estimate.log_jumps)
+        return profile_deviance(climb, float(estimate.params[index]), start, maximum)

@@ -1,6 +1,10 @@
 """Two nested frailties: a cell's hazard is multiplied by its cluster's V and its own W.
 
-Given V the cells are independent, with closed forms, so one integral over log V remains.
+Given V the cells are independent, so one integral over log V remains::
+
+    M = E[ product over cells of V^d M_W(d, V A) ],   M_W(d, s) = E[W^d exp(-sW)]
+
+For the model, see Rondeau, Filleul and Joly (2006), Statistics in Medicine 25, 4036-4052.
 """
 
 from __future__ import annotations
@@ -19,6 +23,7 @@ from .cells import Cells, CellStructure, Independent
 from .parameters import parameters_of
 
 MOST_CELLS = 500_000
+# The grid ends where the log integrand has fallen by this much.
 _NEGLIGIBLE = 32
 _MOST_NODES = 1500
 # The data are read as constant in log V below this, where an exposure would underflow.
@@ -69,7 +74,10 @@ class Nested(CellStructure):
         return sum_by(self.cell_cluster, by_cell, self.clusters)
 
     def _grid(self, events: Array, exposure: Array, values: Array) -> tuple[Array, Array, Array]:
-        """Centre the nodes at each mode, and carry them out until the integrand is negligible."""
+        """Give each cluster's number of nodes, then log V and the trapezoid weight at each node.
+
+        The nodes are centred at the cluster's mode, and run out until the integrand is negligible.
+        """
         cell, cluster = np.arange(len(events)), self.cell_cluster
 
         def integrand(w: Array) -> Jet:
@@ -80,6 +88,7 @@ class Nested(CellStructure):
             data = Jet(value, {0: slope}, {(0, 0): curve})
             return data + self.outer._log_density_of_log(variables([w])[0], values[0])
 
+        # Newton's method, kept inside a bracket, finds all the clusters' modes at once.
         mode = np.zeros(self.clusters)
         low, high = mode - np.inf, mode + np.inf
         for _ in range(200):
@@ -96,10 +105,11 @@ class Nested(CellStructure):
         # Left of here the integrand is a plain power of V, and the nodes can thin out.
         rate = sum_by(self.cell_cluster, exposure, len(mode)) * (1 + np.max(values[1:], initial=0))
         knee = np.minimum(mode, -np.log1p(rate)) - 4
+        # This is the point that ``stretch_left`` maps to the mode.
         centre = mode + 2 * special.lambertw(np.exp((knee - mode) / 2)).real
         step /= stretch_left(centre, knee)[1]
 
-        def reach(side: int) -> Array:
+        def count_nodes(side: int) -> Array:
             def is_past(log_count: Array) -> Array:
                 w = stretch_left(centre + side * step * np.exp(log_count), knee)[0]
                 return ~(integrand(np.minimum(w, 300)).value > top.value - _NEGLIGIBLE)
@@ -107,8 +117,8 @@ class Nested(CellStructure):
             found = bisect(is_past, np.log(6) + 0 * mode, np.log(_MOST_NODES), 6)
             return np.nan_to_num(np.ceil(np.exp(found))).astype(np.intp)
 
-        left = reach(-1)
-        sizes = left + reach(1) + 1
-        owner, place = ragged_range(-left, sizes)
-        w, widths = stretch_left(centre[owner] + step[owner] * place, knee[owner])
+        left = count_nodes(-1)
+        sizes = left + count_nodes(1) + 1
+        owner, steps_from_centre = ragged_range(-left, sizes)
+        w, widths = stretch_left(centre[owner] + step[owner] * steps_from_centre, knee[owner])
         return sizes, w, widths * step[owner]

@@ -1,26 +1,27 @@
-"""Frailty parameters, and how a search moves them."""
+"""The parameters of a frailty structure, and their working scales."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._core.typing import Array, Smooth
 from ..domains import Domain
 from ..frailties import Frailty
-from .newton import Evaluate, Search
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A frailty parameter. One that ``needs`` a variance means nothing when that is zero."""
+    """A frailty parameter, which is estimated unless it has a ``fixed`` value.
+
+    ``depends_on`` is the position of a variance without which it has no effect, as the power of a
+    PVF frailty has none when theta is zero.
+    """
 
     name: str
     domain: Domain
     fixed: float | None = None
-    needs: int | None = None
+    depends_on: int | None = None
 
 
 def parameters_of(family: Frailty, first: int = 0, suffix: str = "") -> list[Parameter]:
@@ -33,9 +34,10 @@ def parameters_of(family: Frailty, first: int = 0, suffix: str = "") -> list[Par
 
 @dataclass(frozen=True)
 class Layout:
-    """Parameters to search over. ``internal`` turns their values into the likelihood's own.
+    """The parameters over which a search runs.
 
-    ``redundant`` says, from the values, which parameters the others have made meaningless.
+    ``internal`` maps their values to the structure's own parameters. ``redundant`` says, from
+    their values, which have no effect; by default that follows from ``depends_on``.
     """
 
     parameters: list[Parameter]
@@ -56,27 +58,11 @@ class Layout:
             for p, at in zip(self.parameters, x, strict=True)
         ]
 
-    def search(self, evaluate: Evaluate, folds: Array, resolution: float, maxiter: int) -> Search:
-        """Describe a search over leading parameters with these ``folds``, and then these."""
-        first, parameters = len(folds), self.parameters
-
-        never = np.zeros(first + len(parameters), dtype=bool)
-        may_idle = self.redundant or any(p.needs is not None for p in parameters)
-
-        def idle(x: Array) -> Array:
-            if not may_idle:
-                return never
-            values = self.natural(x[first:])
-            flags = [p.needs is not None and values[p.needs] == 0 for p in parameters]
-            own = self.redundant(values) if self.redundant else flags
-            return np.array([False] * first + list(own), dtype=bool)
-
-        return Search(
-            evaluate,
-            lambda x: [*x[:first], *self.internal(self.natural(x[first:]))],
-            np.array([True] * first + [p.fixed is None for p in parameters], dtype=bool),
-            np.r_[folds, [resolution * bool(p.domain.edges) for p in parameters]],
-            np.array([False] * first + [len(p.domain.edges) > 1 for p in parameters], dtype=bool),
-            idle,
-            maxiter,
-        )
+    def unidentified(self, x: Array) -> Sequence[bool]:
+        """Say which parameters have no effect on the likelihood at the working values ``x``."""
+        if self.redundant:
+            return self.redundant(self.natural(x))
+        if all(p.depends_on is None for p in self.parameters):
+            return [False] * len(x)
+        values = self.natural(x)
+        return [p.depends_on is not None and values[p.depends_on] == 0 for p in self.parameters]

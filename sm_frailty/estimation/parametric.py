@@ -38,15 +38,18 @@ def parametric_coordinates(data: SurvivalData, baseline: Baseline) -> Coordinate
 
 
 class Ends:
-    """The positive ends of some spans: the distinct ones, unless that would save little."""
+    """The times at which H0 must be evaluated to give H0(stop) - H0(start) for some spans.
+
+    They are the distinct positive ends, or simply the stops if merging ties would save little.
+    """
 
     def __init__(self, start: Array, stop: Array) -> None:
-        self.plain = bool(
+        self.are_stops = bool(
             len(stop)
             and start.max() <= 0 < stop.min()
             and np.sum(stop[1:] > stop[:-1]) > 0.8 * len(stop)
         )
-        if self.plain:
+        if self.are_stops:
             self.times = stop
             return
         ends = np.maximum(np.r_[0, start, stop], 0)
@@ -57,7 +60,7 @@ class Ends:
 
     def across(self, at_times: Array) -> Array:
         """Take the difference across each span, along the last axis; time zero has value zero."""
-        if self.plain:
+        if self.are_stops:
             return at_times
         padded = np.concatenate([np.zeros((*at_times.shape[:-1], 1)), at_times], axis=-1)
         out = padded.take(self.stop, axis=-1)
@@ -65,7 +68,7 @@ class Ends:
 
     def at_times(self, by_span: Array) -> Array:
         """Apply the transpose of ``across``."""
-        if self.plain:
+        if self.are_stops:
             return by_span
         size = len(self.times) + 1
         out = sum_by(self.stop, by_span, size)
@@ -74,6 +77,8 @@ class Ends:
 
 @dataclass(frozen=True)
 class _Stratum:
+    """One stratum's baseline, the positions of its parameters and spans, and its events."""
+
     baseline: Baseline
     block: slice
     spans: slice
@@ -82,12 +87,11 @@ class _Stratum:
     event_times: Array
     event_position: Array
     event_weights: Array
-    log_rate: float
-    roughness: Array | None
+    starts: list[list[float]]
 
 
 class ParametricLikelihood(MarginalLikelihood):
-    """A spline's roughness, times ``smoothing``, is taken off the log-likelihood."""
+    """The marginal likelihood in which a span's exposure is exp(eta) (H0(stop) - H0(start))."""
 
     def __init__(
         self,
@@ -95,10 +99,9 @@ class ParametricLikelihood(MarginalLikelihood):
         structure: Structure,
         coordinates: Coordinates,
         left_truncated: bool,
-        smoothing: float = 0.0,
     ) -> None:
         super().__init__(data, structure, coordinates, left_truncated)
-        self.smoothing = smoothing
+        # A hazard per internal unit of time is time_unit times the hazard per unit of the user's.
         self.constant = -self.event_weights.sum() * np.log(coordinates.time_unit)
 
     def _prepare_baseline(self) -> None:
@@ -110,18 +113,12 @@ class ParametricLikelihood(MarginalLikelihood):
         spans = slice(*np.searchsorted(data.strata.codes[self.spans.row], [code, code + 1]))
         event_rows = self.spans.row[spans][self.spans.ends_in_event[spans]]
         times = data.stop[event_rows] / unit
-        new = np.diff(times, prepend=-1) > 0
-        event_times, position = times[new], np.cumsum(new) - 1
+        is_distinct = np.diff(times, prepend=-1) > 0
+        event_times, position = times[is_distinct], np.cumsum(is_distinct) - 1
         followed = (_failure_times(data) - np.maximum(data.entry, 0))[rows] / unit
-        rate = data.weights[rows & data.failed].sum() / (
-            data.weights[rows]
-            * np.exp(data.offset[rows] - self.coordinates.offset_centre[code])
-            @ followed
-        )
-        roughness = baseline._roughness()
-        if roughness is not None:
-            # Measured against the crude hazard, one weight suits every stratum and unit.
-            roughness = roughness / np.sum(np.square(baseline._starts(np.log(rate))[0]))
+        offset = data.offset[rows] - self.coordinates.offset_centre[code]
+        time_at_risk = (data.weights[rows] * np.exp(offset)) @ followed
+        crude_rate = data.weights[rows & data.failed].sum() / time_at_risk
         return _Stratum(
             baseline,
             self.coordinates.blocks[code],
@@ -131,8 +128,7 @@ class ParametricLikelihood(MarginalLikelihood):
             event_times,
             position,
             sum_by(position, data.weights[event_rows], len(event_times)),
-            float(np.log(rate)),
-            roughness,
+            baseline._starts(float(np.log(crude_rate))),
         )
 
     def at(self, params: Array, nuisance: Array) -> ParametricPoint:
@@ -141,17 +137,17 @@ class ParametricLikelihood(MarginalLikelihood):
 
     def starts(self) -> list[Array]:
         """Start from no effects and each stratum's crude rate."""
-        by_stratum = [s.baseline._starts(s.log_rate) for s in self.strata]
+        by_stratum = [stratum.starts for stratum in self.strata]
         no_effects = np.zeros(len(self.span_exog))
         return [np.concatenate([no_effects, *parts]) for parts in zip(*by_stratum, strict=True)]
 
-    def _folds(self) -> Array:
-        folded = np.array([bool(domain.edges) for domain in self.coordinates.domains])
-        return 1e-4 * np.abs(self.starts()[0]) * folded
+    def _boundary_tolerances(self) -> Array:
+        bounded = np.array([bool(domain.edges) for domain in self.coordinates.domains])
+        return 1e-4 * np.abs(self.starts()[0]) * bounded
 
 
 class ParametricPoint(MarginalPoint):
-    """The baselines come with their derivatives, as jets in each stratum's own parameters."""
+    """The likelihood at some parameters. H0 and log h0 are jets in each stratum's parameters."""
 
     likelihood: ParametricLikelihood
 
@@ -167,38 +163,19 @@ class ParametricPoint(MarginalPoint):
             self.log_hazard.append(stratum.baseline._log_hazard(stratum.event_times, *own))
             across.append(stratum.ends.across(self.cumulative[-1].value))
             self.value += np.sum(stratum.event_weights * self.log_hazard[-1].value)
-        self.penalty, self._penalty_pull, self.penalty_information = self._roughness_penalty()
-        self.value += (
-            self._integrate(self.risk * np.maximum(np.concatenate(across), 0)) - self.penalty
-        )
-
-    def _roughness_penalty(self) -> tuple[float, Array, Array]:
-        """Give the penalty |Fc|^2, where c is the square of the parameters x, and two derivatives.
-
-        They are the gradient divided by x, and the Hessian less the diagonal of that.
-        """
-        size = len(self.params)
-        penalty, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
-        for stratum in self.likelihood.strata:
-            if stratum.roughness is not None:
-                factor = np.sqrt(self.likelihood.smoothing) * stratum.roughness
-                roots = self.params[stratum.block]
-                matrix, bends = factor.T @ factor, factor @ roots**2
-                pull = bends @ factor
-                penalty += bends @ bends
-                gradient[stratum.block] = 4 * pull
-                information[stratum.block, stratum.block] = 8 * matrix * np.outer(roots, roots)
-        return penalty, gradient, information
+        self.value += self._integrate(self.risk * np.maximum(np.concatenate(across), 0))
 
     def _span_slopes(self, stratum: _Stratum, cumulative: Jet) -> Array:
+        """Give the derivatives of a stratum's span exposures, of shape (its parameters, spans)."""
         size = stratum.block.stop - stratum.block.start
         return stratum.ends.across(cumulative.jacobian(size)) * self.risk[stratum.spans]
 
     def quadratic(
         self, active: Array, tolerance: float = TIGHT, previous: Quadratic | None = None
     ) -> Quadratic:
-        """Differentiate analytically."""
-        likelihood, k, cells = self.likelihood, len(self.likelihood.span_exog), len(self.exposure)
+        """Add the baselines' own terms to the derivatives that pass through the exposures."""
+        likelihood, cells = self.likelihood, len(self.exposure)
+        beta = likelihood.coordinates.block("coefficients")
         parts = list(zip(likelihood.strata, self.cumulative, self.log_hazard, strict=True))
         span_slopes = [self._span_slopes(stratum, cumulative) for stratum, cumulative, _ in parts]
         cell_slopes = [
@@ -210,28 +187,23 @@ class ParametricPoint(MarginalPoint):
         )
         for (stratum, cumulative, log_hazard), slopes in zip(parts, span_slopes, strict=True):
             block, spans, size = stratum.block, stratum.spans, len(slopes)
-            pull = self.span_slope[spans] if cells > 1 else self.span_slope
+            slope = self.span_slope[spans] if cells > 1 else self.span_slope
             gradient[block] += log_hazard.jacobian(size) @ stratum.event_weights
-            information[:k, block] -= likelihood.span_exog[:, spans] @ (slopes * pull).T
-            information[block, :k] = information[:k, block].T
+            information[beta, block] -= likelihood.span_exog[:, spans] @ (slopes * slope).T
+            information[block, beta] = information[beta, block].T
             information[block, block] -= log_hazard.weighted_hessian(stratum.event_weights, size)
-            at_times = stratum.ends.at_times(pull * self.risk[spans])
+            at_times = stratum.ends.at_times(slope * self.risk[spans])
             information[block, block] -= cumulative.weighted_hessian(at_times, size)
-        return Quadratic(
-            gradient - self._penalty_pull * self.params,
-            information + self.penalty_information + np.diag(self._penalty_pull),
-        )
+        return Quadratic(gradient, information)
 
     def row_scores(self, quadratic: Quadratic) -> Array:
         """Give each row's share of the score."""
-        likelihood, scores = self.likelihood, self._plain_row_scores()
+        likelihood, scores = self.likelihood, self._row_scores_without_baseline()
         for stratum, cumulative, log_hazard in zip(
             likelihood.strata, self.cumulative, self.log_hazard, strict=True
         ):
-            spans, slopes = (
-                likelihood.spans.take(np.r_[stratum.spans]),
-                self._span_slopes(stratum, cumulative),
-            )
+            spans = likelihood.spans.take(np.r_[stratum.spans])
+            slopes = self._span_slopes(stratum, cumulative)
             own = sum_by(spans.row, slopes * self.integral.slope[spans.cell], scores.shape[1])
             at_events = log_hazard.jacobian(len(slopes))[:, stratum.event_position]
             own[:, stratum.event_rows] += at_events * likelihood.event_weights[stratum.event_rows]

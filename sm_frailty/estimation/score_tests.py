@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.numerics import sum_by
 from .._core.typing import Array
+from ..exceptions import UnsupportedError
 from .covariance import invert_information
 from .cox import CoxPoint
 from .estimate import Expansion
@@ -15,9 +16,10 @@ from .risk_sets import Coverage
 
 
 def time_trend_scores(expansion: Expansion, trend: Array) -> tuple[Array, Array]:
-    """Give the score, and its variance, for letting each coefficient vary with ``trend`` by jump.
+    """Give the score (k,) and its variance (k, k) for gamma = 0 in beta(t) = beta + gamma g(t).
 
-    The variance allows for everything estimated: coefficients, jumps and frailty parameters.
+    ``trend`` is g at each jump. The variance allows for everything estimated: coefficients, jumps
+    and frailty parameters. See Grambsch and Therneau (1994), Biometrika 81, 515-526.
     """
     point, quadratic, active = expansion.point, expansion.quadratic, expansion.active
     assert isinstance(point, CoxPoint) and quadratic.sensitivity is not None
@@ -26,12 +28,16 @@ def time_trend_scores(expansion: Expansion, trend: Array) -> tuple[Array, Array]
     trend = trend - np.average(trend, weights=likelihood.jump_weights)
 
     def products(by_jump: Array) -> Array:
-        pull = point.risk * integral.slope[likelihood.cell]
-        return -(exog * likelihood.coverage.over_spans(point.jumps * by_jump, pull)) @ exog.T
+        minus_mean_risk = point.risk * integral.slope[likelihood.cell]
+        return (
+            -(exog * likelihood.coverage.over_spans(point.jumps * by_jump, minus_mean_risk))
+            @ exog.T
+        )
 
     slopes = np.array([point.to_cells(trend, column) for column in exog])
     spread = integral.spread(slopes)
     score = likelihood.exog @ likelihood.event_shares.to_rows(trend) + slopes @ integral.slope
+    # The information of gamma with the log jumps, with itself, and with the other parameters.
     with_jumps = np.array(
         [
             -trend * point.to_jumps(integral.slope, column) - point.to_jumps(row)
@@ -49,18 +55,23 @@ def time_trend_scores(expansion: Expansion, trend: Array) -> tuple[Array, Array]
 
 
 def homogeneity_score(point: CoxPoint, information: Array, cluster: Array) -> tuple[float, float]:
-    """Give Commenges and Andersen's statistic and its variance, at a Breslow fit without frailty.
+    """Give the score for a frailty's variance and its own variance, at a Breslow fit without one.
 
-    The variance sums over clusters at every event time. Between two changes in a cluster its terms
-    are polynomials in quantities of the time alone, so they are summed over those stretches
-    instead.
+    The score is the sum of the clusters' squared martingale residuals, less its expectation. See
+    Commenges and Andersen (1995), Lifetime Data Analysis 1, 145-156.
+
+    The variance sums over clusters at every event time. Between two changes in a cluster's risk set
+    its terms are polynomials in quantities of the time alone, so they are summed over those
+    stretches instead.
     """
     likelihood = point.likelihood
     times, rows, coverage = likelihood.times, likelihood.spans.row, likelihood.coverage
+    if not isinstance(coverage, Coverage):
+        raise UnsupportedError("The test of homogeneity cannot take weights that change with time.")
     risk, event, group = point.risk, 1.0 * likelihood.data.event[rows], cluster[rows]
     cumulative, events = np.r_[0, np.cumsum(point.jumps)], times.events
 
-    # From a change on, a cluster's residual is level - risk * cumulative.
+    # From a change on, a cluster's residual is intercept - risk * cumulative.
     at, owner = np.r_[coverage.first, coverage.last], np.r_[group, group]
     risk_change = np.r_[risk, -risk]
     changes = np.vstack(
@@ -74,36 +85,30 @@ def homogeneity_score(point: CoxPoint, information: Array, cluster: Array) -> tu
     at, owner = at[order], owner[order]
     totals = np.cumsum(changes[:, order], axis=1)
     first = np.searchsorted(owner, owner)
-    level, at_risk, *exog = totals - np.where(first > 0, totals[:, first - 1], 0)
+    intercept, at_risk, *exog = totals - np.where(first > 0, totals[:, first - 1], 0)
     ends: Any = np.where(np.r_[np.diff(owner) == 0, False], np.r_[at[1:], 0], at)
     over_stretches = Coverage(times, at, ends).over_risk_sets
 
+    # The first two moments of the residual of the cluster in which the next event falls.
     total_risk = events / point.jumps
     lag, squares = cumulative[:-1] + 1 / total_risk, over_stretches(at_risk**2)
-    mean = (over_stretches(at_risk * level) - lag * squares) / total_risk
+    mean = (over_stretches(at_risk * intercept) - lag * squares) / total_risk
     cubes = over_stretches(at_risk**3)
     second = (
-        over_stretches(at_risk * level**2)
-        - 2 * lag * over_stretches(at_risk**2 * level)
+        over_stretches(at_risk * intercept**2)
+        - 2 * lag * over_stretches(at_risk**2 * intercept)
         + lag**2 * cubes
     ) / total_risk
-    drift = np.array(
-        [
-            2
-            * point.jumps
-            @ (
-                over_stretches(level * x)
-                - lag * over_stretches(at_risk * x)
-                - mean * over_stretches(x)
-            )
-            for x in exog
-        ]
-    )
-    match, triple = squares / total_risk**2, cubes / total_risk**3
+
+    def covariance_with(x: Array) -> float:
+        residual_times_x = over_stretches(intercept * x) - lag * over_stretches(at_risk * x)
+        return 2 * point.jumps @ (residual_times_x - mean * over_stretches(x))
+
+    with_coefficients = np.array([covariance_with(x) for x in exog])
+    same_cluster, same_cluster_thrice = squares / total_risk**2, cubes / total_risk**3
     residuals = sum_by(group, event - point.span_exposure, group.max() + 1)
     # Two events tied in time add the chance that they fall in one cluster.
-    ties = 2 * events * (events - 1) @ (match - 2 * triple + match**2)
-    variance = (
-        4 * events @ (second - mean**2) + ties - drift @ invert_information(information) @ drift
-    )
-    return float(residuals @ residuals - events @ (1 - match)), float(variance)
+    ties = 2 * events * (events - 1) @ (same_cluster - 2 * same_cluster_thrice + same_cluster**2)
+    estimation = with_coefficients @ invert_information(information) @ with_coefficients
+    variance = 4 * events @ (second - mean**2) + ties - estimation
+    return float(residuals @ residuals - events @ (1 - same_cluster)), float(variance)

@@ -1,4 +1,4 @@
-"""How frailties are laid over the rows."""
+"""Frailty structures: which rows share a frailty, and how the frailties are integrated out."""
 
 from __future__ import annotations
 
@@ -17,17 +17,30 @@ from .parameters import Layout, Parameter, parameters_of
 
 
 def cell_moments(family: Frailty, d: Array, s: Array, values: Sequence[float] | Array) -> Jet:
-    """Give log M, with nothing from a cell that was never at risk."""
+    """Give log E[U^d exp(-sU)] for each cell, as a jet in s and then the parameters."""
     jet = family._jet(d, s, values)
-    # The positive stable has an infinite slope there, which only ever multiplies zero.
-    idle = (s == 0) & (d == 0)
+    # The positive stable has an infinite slope at d = s = 0, which only ever multiplies zero.
+    never_at_risk = (s == 0) & (d == 0)
     for part in (jet.first[0], jet.second[0, 0]):
-        part[idle & np.isinf(part)] = 0
+        part[never_at_risk & np.isinf(part)] = 0
     return jet
 
 
 class Structure(ABC):
-    """Rows fall in cells that share one frailty value, and cells in independent clusters."""
+    """Rows fall in cells that share one frailty value, and cells in independent clusters.
+
+    Its *internal* parameters are all those that ``integrate`` takes. The *reported* ones are those
+    that a user sees: by default, the internal ones that are not fixed.
+
+    Attributes
+    ----------
+    parameters
+        The internal parameters.
+    starts
+        Values of them from which a fit searches, the most promising first.
+    cell, cell_cluster : (rows,) and (cells,)
+        The cell of each row, and the cluster of each cell.
+    """
 
     parameters: list[Parameter]
     starts: Sequence[Sequence[float]]
@@ -68,30 +81,31 @@ class Structure(ABC):
         return [next(given) if p.fixed is None else p.fixed for p in self.parameters]
 
     def reported_flags(self, values: Array, edge: Array, drifting: Array) -> tuple[Array, Array]:
-        """Turn the flags of the internal parameters into flags of those that a user sees."""
+        """Say which reported parameters are on a boundary, and which drift, from the internal."""
         return edge[self._free], drifting[self._free]
 
-    def pinned(self, reported: int, value: float, values: Array) -> tuple[Layout, list[float]]:
-        """Give a layout that holds one reported parameter, and a start near some values."""
+    def with_fixed(self, reported: int, value: float, values: Array) -> tuple[Layout, list[float]]:
+        """Give a layout that fixes one reported parameter, and a start near internal ``values``."""
         parameters, at = list(self.parameters), self._free[reported]
         parameters[at] = replace(parameters[at], fixed=value)
         return Layout(parameters), list(values)
 
     def is_ordinary_without(self, reported: Sequence[int]) -> bool:
         """Say whether putting these reported variances at zero leaves no frailty."""
-        held = [self._free[k] for k in reported]
+        at_zero = [self._free[k] for k in reported]
         return all(
-            i in held or p.fixed == 0 or p.needs is not None for i, p in enumerate(self.parameters)
+            i in at_zero or p.fixed == 0 or p.depends_on is not None
+            for i, p in enumerate(self.parameters)
         )
 
     @property
     def nests_ordinary(self) -> bool:
-        """Whether the ordinary model is among those searched."""
-        return self.is_ordinary_without([reported for reported, _ in self.testable()])
+        """Whether some values of the free parameters give the model without a frailty."""
+        return self.is_ordinary_without([reported for reported, _ in self.variances_to_test()])
 
-    def testable(self) -> list[tuple[int, int]]:
+    def variances_to_test(self) -> list[tuple[int, int]]:
         """List each reported variance, with the number of correlations that go with it."""
-        return [(k, 0) for k, i in enumerate(self._free) if self.parameters[i].needs is None]
+        return [(k, 0) for k, i in enumerate(self._free) if self.parameters[i].depends_on is None]
 
     @abstractmethod
     def check_events(self, events: Array) -> None:
@@ -112,7 +126,7 @@ class Shared(Structure):
 
     @classmethod
     def absent(cls, rows: int) -> Shared:
-        """Give the structure of the ordinary model."""
+        """Give the structure of the model without a frailty."""
         return cls(NoFrailty(), np.zeros(rows, dtype=np.intp))
 
     def check_events(self, events: Array) -> None:
@@ -120,6 +134,6 @@ class Shared(Structure):
         self.family._check_events(events)
 
     def integrate(self, events: Array, exposure: Array, values: Array) -> Integral:
-        """Take the derivatives of the Laplace transform."""
+        """Give log M = log (-1)^d L^(d)(A), for the family's Laplace transform L."""
         jet = cell_moments(self.family, events, exposure, values)
         return Integral.of_cells(jet, self.cell_cluster, len(events), len(values))

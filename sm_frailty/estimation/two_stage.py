@@ -15,12 +15,15 @@ from .estimate import Estimate, Expansion, Fitter, Settings
 
 
 class TwoStageFitter(Fitter):
-    """``within`` is stratified by cluster, and ``joint`` makes the fitter of the frailty model."""
+    """Fits the coefficients by ``within``, which is stratified by cluster, and then the frailties.
+
+    ``joint`` makes the frailty model's fitter, which takes the first stage's x'beta as an offset.
+    """
 
     def __init__(
         self, data: SurvivalData, within: Fitter, joint: Callable[[SurvivalData], Fitter]
     ) -> None:
-        self.data, self.within, self.make, self.joint = data, within, joint, joint(data)
+        self.data, self.within, self.make_joint, self.joint = data, within, joint, joint(data)
         self.coordinates, self.k = self.joint.coordinates, data.exog.shape[1]
 
     @property
@@ -29,19 +32,19 @@ class TwoStageFitter(Fitter):
         return self.joint.frailty_domains
 
     def risk_set_variation(self) -> tuple[Array, Array] | None:
-        """Give the covariates' sums of squares within the clusters' risk sets, and in all."""
+        """Give the covariates' sums of squares within the clusters' risk sets, and a scale."""
         return self.within.risk_set_variation()
 
-    def _second(self, coefficients: Array) -> Fitter:
+    def _second_stage(self, coefficients: Array) -> Fitter:
         data = self.data
         offset = data.offset + data.exog @ coefficients
-        return self.make(replace(data, exog=data.exog[:, :0], offset=offset))
+        return self.make_joint(replace(data, exog=data.exog[:, :0], offset=offset))
 
     def fit(self, settings: Settings) -> Estimate:
-        """Fit the stages in turn. Their estimates are taken to be independent."""
+        """Fit the stages in turn. The covariance ignores the correlation between the two."""
         starts = (None, None) if settings.start is None else np.split(settings.start, [self.k])
         first = self.within.fit(replace(settings, start=starts[0]))
-        second = self._second(first.params).fit(replace(settings, start=starts[1]))
+        second = self._second_stage(first.params).fit(replace(settings, start=starts[1]))
         ratio = self.coordinates.scale / first.coordinates.scale
         first = replace(
             first,
@@ -78,7 +81,7 @@ class TwoStageFitter(Fitter):
 
     def profile(self, estimate: Estimate, index: int) -> Callable[[float], float]:
         """Profile a parameter in the likelihood of its own stage."""
-        stage = self.within if index < self.k else self._second(estimate.params[: self.k])
+        stage = self.within if index < self.k else self._second_stage(estimate.params[: self.k])
         own = stage.fit(Settings(quick=True))
         return stage.profile(own, index if index < self.k else index - self.k)
 

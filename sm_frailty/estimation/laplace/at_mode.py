@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.typing import Array
+from ..._core.typing import Array, Matrix
 from ..integral import Integral
 from ..structure import Structure
-from .blocks import Matrix, Whitener
+from .blocks import InverseCholesky
 from .effects import Effects
 from .penalized import precision
 
 
 class Mode:
-    """What an estimate keeps of the effects, in ``cells``, made ready for use."""
+    """The posterior mode b, and the covariance Lambda (I + Lambda' Z'WZ Lambda)^-1 Lambda'.
+
+    ``values`` are the variances and correlations, and ``cells`` is ``Estimate.cells``.
+    """
 
     def __init__(self, effects: Effects, values: Array, cells: Mapping[str, Any]) -> None:
         self.effects, self.values, self.cells = effects, values, cells
@@ -25,25 +28,25 @@ class Mode:
         self.prior_curvature = np.exp(self.b * effects.gamma)
 
     @cached_property
-    def _whitener(self) -> Whitener:
+    def _inverse_factor(self) -> InverseCholesky:
         matrix = precision(self.loading, self.cells["products"], self.prior_curvature)
-        return Whitener(matrix, self.cells["leading"])
+        return InverseCholesky(matrix, self.cells["leading"])
 
     def covary(self, by_effect: Array) -> Array:
         """Multiply by the posterior covariance of the effects."""
-        return self.loading @ self._whitener.solve(self.loading.T @ by_effect)
+        return self.loading @ self._inverse_factor.solve(self.loading.T @ by_effect)
 
     def variances(self, design: Matrix) -> Array:
         """Give the posterior variance of each row's sum of effects."""
         if isinstance(self.loading, np.ndarray):
-            whitened = self._whitener.whiten(self.loading.T)
+            whitened = self._inverse_factor.whiten(self.loading.T)
             if whitened.size < 10 * design.shape[0]:
                 return np.ravel((design * (design @ (whitened.T @ whitened))).sum(axis=1))
-        return self._whitener.variances(design @ self.loading)
+        return self._inverse_factor.variances(design @ self.loading)
 
     @cached_property
     def following(self) -> Array:
-        """How the mode moves with each variance parameter while the exposures stay."""
+        """The mode's derivatives in the variances at fixed exposures: (values, effects)."""
         effects, out = self.effects, np.zeros((len(self.values), len(self.b)))
         for i, (row, value) in enumerate(zip(out, self.values, strict=True)):
             step = 1e-6 * abs(value) * np.eye(len(out))[i]
@@ -59,7 +62,10 @@ class Mode:
 
 
 class AtMode(Structure):
-    """Each row is a cell. It describes the likelihood near the estimate only."""
+    """The normal posterior as a structure in which each row is a cell, for the delta method.
+
+    It has the right derivatives at the estimate, and is of no use elsewhere.
+    """
 
     is_random = True
 

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..._core.numerics import chunks
-from ..._core.typing import Array
+from ..._core.typing import Array, Matrix
 from ...exceptions import LimitError
 
-# A NumPy array or a SciPy sparse array; the code uses only what both have.
-Matrix: TypeAlias = Any
 LARGEST_BLOCK = 5000
 SMALL = 100
 
@@ -49,6 +46,7 @@ def by_blocks(matrix: Matrix, function: Callable[[Array], Array]) -> Matrix:
     entries, parts = matrix.tocoo(), []
     order = np.argsort(block, kind="stable")
     place = np.empty(size, dtype=np.intp)
+    # All the blocks of one width go to the function in one stack.
     for width in np.unique(sizes):
         members = order[sizes[block[order]] == width].reshape(-1, width)
         place[members.ravel()] = np.arange(members.size)
@@ -65,7 +63,7 @@ def _check_sizes(sizes: Array) -> None:
     if sizes @ sizes > LARGEST_BLOCK**2:
         raise LimitError(
             f"The model links up to {sizes.max():,} random effects in a dense block, and its blocks"
-            f" have {sizes @ sizes:,} entries; the limit is those of one block of"
+            f" have {sizes @ sizes:,} entries; the limit is that of one block of"
             f" {LARGEST_BLOCK:,}. The largest grouping may have any size, but not a second one"
             " crossed with it, nor the families of a known covariance. Merge levels, or drop a"
             " term."
@@ -80,29 +78,29 @@ def _inverse_cholesky(stack: Array) -> Array:
     return np.linalg.inv(np.linalg.cholesky(stack))
 
 
-class Whitener:
-    """The inverse of a Cholesky factor of a positive definite matrix.
+class InverseCholesky:
+    """L^-1, for a positive definite matrix L L'. It solves systems and gives the log determinant.
 
     The ``leading`` indices, those of the largest grouping, are eliminated first: among themselves
-    they form small blocks, and what they leave is no larger than the other groupings.
+    they form small blocks, and the Schur complement is no larger than the other groupings.
     """
 
     def __init__(self, matrix: Matrix, leading: Array) -> None:
-        self.split = sparse.issparse(matrix) and not leading.all()
-        if not self.split:
+        self.is_split = sparse.issparse(matrix) and not leading.all()
+        if not self.is_split:
             self.first = by_blocks(matrix, _inverse_cholesky)
             self.log_determinant = -2 * np.log(self.first.diagonal()).sum()
             return
-        self.ahead, self.behind = np.flatnonzero(leading), np.flatnonzero(~leading)
-        upper, lower = matrix[self.ahead], matrix[self.behind]
-        self.first = by_blocks(compact(upper[:, self.ahead]), _inverse_cholesky)
-        coupling = upper[:, self.behind]
-        if len(self.behind) > LARGEST_BLOCK:
+        self.leading_part, self.trailing_part = np.flatnonzero(leading), np.flatnonzero(~leading)
+        upper, lower = matrix[self.leading_part], matrix[self.trailing_part]
+        self.first = by_blocks(compact(upper[:, self.leading_part]), _inverse_cholesky)
+        coupling = upper[:, self.trailing_part]
+        if len(self.trailing_part) > LARGEST_BLOCK:
             # Refuse before the product below takes the memory.
             block = connected_components(matrix, directed=False)[1]
-            _check_sizes(np.bincount(block[self.behind]))
-        self.link = self.first @ coupling
-        rest = compact(lower[:, self.behind] - self.link.T @ self.link)
+            _check_sizes(np.bincount(block[self.trailing_part]))
+        self.coupling = self.first @ coupling
+        rest = compact(lower[:, self.trailing_part] - self.coupling.T @ self.coupling)
         self.second = by_blocks(rest, _inverse_cholesky)
         diagonals = np.r_[self.first.diagonal(), self.second.diagonal()]
         self.log_determinant = -2 * np.log(diagonals).sum()
@@ -112,23 +110,25 @@ class Whitener:
         return self.first.T
 
     def _halves(self, columns: Matrix) -> list[Matrix]:
-        if not self.split:
+        if not self.is_split:
             return [self.first @ columns]
-        top = self.first @ columns[self.ahead]
-        return [top, self.second @ (columns[self.behind] - self.link.T @ top)]
+        top = self.first @ columns[self.leading_part]
+        return [top, self.second @ (columns[self.trailing_part] - self.coupling.T @ top)]
 
     def whiten(self, columns: Array) -> Array:
-        """Multiply by the inverse factor."""
+        """Give L^-1 @ columns."""
         halves = self._halves(columns)
-        return np.concatenate(halves) if self.split else halves[0]
+        return np.concatenate(halves) if self.is_split else halves[0]
 
     def unwhiten(self, columns: Array) -> Array:
-        """Multiply by the transpose of the inverse factor."""
-        if not self.split:
+        """Give L^-T @ columns."""
+        if not self.is_split:
             return self._first_transposed @ columns
         out = np.empty_like(columns)
-        out[self.behind] = bottom = self.second.T @ columns[len(self.ahead) :]
-        out[self.ahead] = self._first_transposed @ (columns[: len(self.ahead)] - self.link @ bottom)
+        out[self.trailing_part] = bottom = self.second.T @ columns[len(self.leading_part) :]
+        out[self.leading_part] = self._first_transposed @ (
+            columns[: len(self.leading_part)] - self.coupling @ bottom
+        )
         return out
 
     def solve(self, columns: Array) -> Array:
@@ -136,8 +136,8 @@ class Whitener:
         return self.unwhiten(self.whiten(columns))
 
     def variances(self, rows: Matrix) -> Array:
-        """Give the variance of each row's combination, if the matrix is a precision."""
-        parts = [self.first, self.second] if self.split else [self.first]
+        """Give the diagonal of rows @ (L L')^-1 @ rows'."""
+        parts = [self.first, self.second] if self.is_split else [self.first]
         width = sum(len(part) for part in parts if not sparse.issparse(part))
         out = []
         for chunk in chunks(rows.shape[0], width, 4_000_000):

@@ -10,9 +10,9 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from ..._core.typing import Array
+from ..._core.typing import Array, Matrix
 from ...domains import CORRELATION, VARIANCE, Domain
-from .blocks import Matrix, compact
+from .blocks import compact
 
 
 @dataclass(frozen=True)
@@ -69,11 +69,11 @@ class EffectTerm:
         )
 
     def values(self, slopes: Sequence[Array], rows: int) -> Array:
-        """Give what its effects are multiplied by in each row."""
+        """Give the term's covariates, of shape (rows, width): ones for a plain intercept."""
         return np.ones((rows, 1)) if self.columns is None else slopes[self.group][:, self.columns]
 
     def covariance(self, values: Array) -> Array:
-        """Build its covariance matrix from its parameters."""
+        """Build the covariance matrix (width, width) from the variances, then the correlations."""
         if self.fixed is not None:
             return np.array([[self.fixed]], dtype=float)
         out = np.eye(self.width)
@@ -93,7 +93,10 @@ class EffectTerm:
 
 
 def symmetric_root(stack: Array, strict: bool = True) -> Array:
-    """Give the square roots of matrices that may be singular, or unless ``strict`` indefinite."""
+    """Give R with R R' equal to each of some covariance matrices, which may be singular.
+
+    A negative eigenvalue is an error if ``strict``, and otherwise counts as zero.
+    """
     scale = np.sqrt(np.diagonal(stack, axis1=-1, axis2=-2))[..., None]
     scale = np.where(scale > 0, scale, 1)
     values, axes = np.linalg.eigh(stack / scale / scale.swapaxes(-1, -2))
@@ -103,7 +106,7 @@ def symmetric_root(stack: Array, strict: bool = True) -> Array:
 
 
 class Effects:
-    """All the effects of some terms: term by term, then level by level."""
+    """The vector b of all effects of some terms: term by term, and within a term level by level."""
 
     def __init__(self, terms: Sequence[EffectTerm]) -> None:
         self.terms = list(terms)
@@ -124,7 +127,7 @@ class Effects:
         return np.repeat([np.array_equal(groups[t.group], codes) for t in self.terms], self.sizes)
 
     def design(self, groups: Sequence[Array], slopes: Sequence[Array]) -> Matrix:
-        """Give Z for some rows. The code -1 has no effects."""
+        """Give the sparse Z, (rows, effects), from the rows' codes. The code -1 has no effects."""
         rows, values, columns = len(groups[0]), [], []
         for term, first in zip(self.terms, self.edges, strict=False):
             codes = groups[term.group][:, None]
@@ -155,7 +158,7 @@ class Effects:
         return matrix, label.data.astype(np.intp) - 1
 
     def loading(self, factors: Sequence[Array]) -> Matrix:
-        """Give Lambda, from a square root of each term's covariance."""
+        """Give Lambda: for each term, the Kronecker product of its ``root`` and its factor."""
         known, label = self._pattern
         values = known.data * np.concatenate([factor.ravel() for factor in factors])[label]
         return compact(sparse.csr_array((values, known.indices, known.indptr), shape=known.shape))

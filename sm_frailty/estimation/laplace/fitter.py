@@ -19,30 +19,36 @@ from ..covariance import Units, invert_information
 from ..cox import CoxLikelihood
 from ..estimate import BoundaryTest, Estimate, Expansion, Fitter, Settings
 from ..marginal_fitter import MarginalFitter
-from ..newton import Position
+from ..newton import Iterate
+from ..penalties import penalties_of
 from .at_mode import AtMode, Mode
-from .charts import Chart, chart_of
-from .criteria import HELD_CURVATURE, Criterion, CriterionPoint
+from .criteria import FIXED_CURVATURE, Criterion, CriterionPoint
 from .effects import Effects
-from .penalized import Penalized, State
+from .parametrization import Parametrization, parametrize
+from .penalized import InnerPoint, PenalizedPartialLikelihood
 
-_PULL = 1e-6
+_RIDGE = 1e-6
 
 
-def _state(point: object) -> State:
-    state = cast(CriterionPoint, point).state
-    if state is None:
+def _mode_of(point: object) -> InnerPoint:
+    mode = cast(CriterionPoint, point).mode
+    if mode is None:
         raise ArithmeticError("The penalised partial likelihood has no maximum at these variances.")
-    return state
+    return mode
 
 
 class LaplaceFitter(Fitter):
-    """Its internal frailty parameters are the variances and correlations themselves."""
+    """Fits random effects. Its internal frailty parameters are the variances and correlations."""
 
     def __init__(self, ordinary: CoxLikelihood, effects: Effects) -> None:
+        if penalties_of(ordinary):
+            raise UnsupportedError("Laplace's method cannot fit a penalised term.")
         self.ordinary, self.effects = ordinary, effects
         self.data, self.coordinates = ordinary.data, ordinary.coordinates
-        self.problem, self.k = Penalized(ordinary, effects), ordinary.coordinates.size
+        self.problem, self.k = (
+            PenalizedPartialLikelihood(ordinary, effects),
+            ordinary.coordinates.size,
+        )
 
     @property
     def frailty_domains(self) -> dict[str, Domain]:
@@ -50,7 +56,7 @@ class LaplaceFitter(Fitter):
         return self.effects.domains
 
     def risk_set_variation(self) -> tuple[Array, Array]:
-        """Give the covariates' sums of squares within risk sets, and in all."""
+        """Give the covariates' sums of squares within risk sets, and a scale for them."""
         return self.ordinary.risk_set_variation()
 
     @cached_property
@@ -62,49 +68,58 @@ class LaplaceFitter(Fitter):
         return out
 
     def informative_levels(self) -> list[int]:
-        """Count each term's levels, less what the baseline and level-wide covariates take up."""
+        """Count each term's levels, less the baselines and the level-wide covariates."""
         data, counts = self.data, []
         for term in self.effects.terms:
             groups = data.groups[term.group]
-            wide = sum(groups.varying_group(column) is None for column in data.exog.T)
+            between_levels = sum(groups.varying_group(column) is None for column in data.exog.T)
             strata = len(data.strata) if groups.varying_group(data.strata.codes) is None else 1
-            counts.append(term.levels - wide - strata)
+            counts.append(term.levels - between_levels - strata)
         return counts
 
     @cached_property
     def _null(self) -> Estimate:
+        """The fit without random effects."""
         null = MarginalFitter(self.ordinary).fit(Settings(quick=True))
-        self.problem.anchor, self.problem.pull = null.internal, _PULL * null.drifting
+        self.problem.ridge_centre, self.problem.ridge = null.internal, _RIDGE * null.drifting
         return null
 
     def _guess(self, coefficients: Array | None = None) -> Array:
+        """Give a start for the inner search: these coefficients or the null fit's, and u = 0."""
         null = self._null.internal
         return np.r_[null if coefficients is None else coefficients, np.zeros(self.effects.size)]
 
-    def chart(self, near: Array | None = None, pin: tuple[int, float] | None = None) -> Chart:
-        """Give coordinates that start near some parameters, with one of those held if ``pin``."""
+    def parametrization(
+        self, near: Array | None = None, fix: tuple[int, float] | None = None
+    ) -> Parametrization:
+        """Give working values that start near some parameters; ``fix`` is (position, value)."""
         covariances = None if near is None else self.effects.covariances(near)
-        return chart_of(self.effects, self._moments, covariances, pin)
+        return parametrize(self.effects, self._moments, covariances, fix)
 
     def point_at(self, estimate: Estimate) -> CriterionPoint:
-        """Evaluate an estimate's rule at that estimate."""
-        criterion = Criterion(self.problem, self.chart(), estimate.method, np.ones(self.k, bool))
+        """Evaluate the criterion of an estimate's own method at that estimate."""
+        criterion = Criterion(
+            self.problem, self.parametrization(), estimate.method, np.ones(self.k, bool)
+        )
         point = criterion.at(estimate.working[self.k :], self._guess(estimate.working[: self.k]))
-        if estimate.method in HELD_CURVATURE:
-            point.criterion = replace(criterion, frozen=point.state)
+        if estimate.method in FIXED_CURVATURE:
+            point.criterion = replace(criterion, curvature_at=point.mode)
         return point
 
     def fit(self, settings: Settings) -> Estimate:
-        """Apply one of the rules."""
+        """Estimate the variances by ``settings.method``, and the coefficients given them."""
         near, guess = None, self._guess()
         if settings.start is not None:
-            near, guess = settings.start[self.k :], self._guess(self._scaled(settings.start))
+            near, guess = (
+                settings.start[self.k :],
+                self._guess(self._internal_coefficients(settings.start)),
+            )
         criterion = Criterion(
-            self.problem, self.chart(near), settings.method, np.ones(self.k, bool)
+            self.problem, self.parametrization(near), settings.method, np.ones(self.k, bool)
         )
         with np.errstate(all="ignore"):
-            best = self._snapped(
-                criterion, criterion.solve(criterion.chart.start, guess, settings.maxiter)
+            best = self._snap_to_boundary(
+                criterion, criterion.solve(criterion.parametrization.start, guess, settings.maxiter)
             )
             point = cast(CriterionPoint, best.point)
             # A small sample can have a second, higher maximum with no effects at all.
@@ -112,44 +127,46 @@ class LaplaceFitter(Fitter):
                 best = criterion.solve(0 * best.x, guess, moving=np.zeros(len(best.x), bool))
             return self._estimate(best, settings)
 
-    def _snapped(self, criterion: Criterion, position: Position) -> Position:
+    def _snap_to_boundary(self, criterion: Criterion, iterate: Iterate) -> Iterate:
         """Put at zero each column of a factor that has all but vanished."""
-        column = criterion.chart.column
+        column = criterion.parametrization.column
         per_level = self.problem.events.sum() / min(term.levels for term in self.effects.terms)
-        norms = sum_by(column, position.x**2, column.max(initial=0) + 1)[column]
+        norms = sum_by(column, iterate.x**2, column.max(initial=0) + 1)[column]
         moving = norms > 1e-7 / max(1, per_level / 100)
-        if moving.all() or not position.converged:
-            return position
-        snapped = criterion.solve(position.x * moving, position.point.nuisance, moving=moving)
-        snapped.iterations += position.iterations
+        if moving.all() or not iterate.converged:
+            return iterate
+        snapped = criterion.solve(iterate.x * moving, iterate.point.nuisance, moving=moving)
+        snapped.iterations += iterate.iterations
         return snapped
 
-    def _scaled(self, params: Array) -> Array:
+    def _internal_coefficients(self, params: Array) -> Array:
         return params[: self.k] * self.coordinates.scale
 
-    def _laplace_value(self, state: State) -> float:
+    def _laplace_value(self, mode: InnerPoint) -> float:
         """Give the log-likelihood, with the determinant as exact as can be afforded."""
-        value = Criterion(self.problem, self.chart(), "ml", np.empty(0)).value(state)
-        return value if self.effects.gamma.any() else value - state.unpooling() / 2
+        value = Criterion(self.problem, self.parametrization(), "ml", np.empty(0)).value(mode)
+        return value if self.effects.gamma.any() else value - mode.binning_correction() / 2
 
-    def _estimate(self, position: Position, settings: Settings) -> Estimate:
-        point, k = cast(CriterionPoint, position.point), self.k
-        state, effects = _state(point), self.effects
-        values = effects.parameters(state.prior.factors)
-        linking = np.array([domain is CORRELATION for domain in effects.domains.values()], bool)
-        perfect = linking & (np.abs(values) > 1 - 1e-12)
+    def _estimate(self, iterate: Iterate, settings: Settings) -> Estimate:
+        point, k = cast(CriterionPoint, iterate.point), self.k
+        mode, effects = _mode_of(point), self.effects
+        values = effects.parameters(mode.prior.factors)
+        is_correlation = np.array(
+            [domain is CORRELATION for domain in effects.domains.values()], bool
+        )
+        perfect = is_correlation & (np.abs(values) > 1 - 1e-12)
         values, on_edge = np.where(perfect, np.sign(values), values), perfect | (values == 0)
-        cov = self._covariance(position, settings.method)
+        cov = self._covariance(iterate, settings.method)
         cov[k + np.flatnonzero(on_edge)] = cov[:, k + np.flatnonzero(on_edge)] = 0
-        llf, scale = self._laplace_value(state), np.r_[self.coordinates.scale, np.ones(len(values))]
-        internal = np.r_[state.at[:k], values]
+        llf, scale = self._laplace_value(mode), np.r_[self.coordinates.scale, np.ones(len(values))]
+        internal = np.r_[mode.params[:k], values]
         cells = {
-            "effects": state.effects,
-            "scores": self.problem.transposed @ (self.problem.events - state.expected),
-            "products": sparse.csr_array(state.products),
+            "effects": mode.effects,
+            "scores": self.problem.transposed @ (self.problem.events - mode.expected),
+            "products": sparse.csr_array(mode.products),
             "leading": self.problem.leading,
-            "singular": np.array(not position.moving.all()),
-            "effect_variances": state.system.effect_variances(),
+            "singular": np.array(not iterate.moving.all()),
+            "effect_variances": mode.information.effect_variances(),
         }
         estimate = Estimate(
             params=internal / scale,
@@ -158,18 +175,18 @@ class LaplaceFitter(Fitter):
             drifting=np.r_[self._null.drifting, np.zeros(len(values), bool)],
             llf=llf,
             df=float(len(internal)),
-            converged=bool(position.converged and np.isfinite(cov).all()),
-            iterations=position.iterations,
+            converged=bool(iterate.converged and np.isfinite(cov).all()),
+            iterations=iterate.iterations,
             robust=settings.robust,
             boundary_tests=[] if settings.quick else self._boundary_tests(point, values, llf),
             coordinates=self.coordinates,
             internal=internal,
             internal_cov=cov,
-            working=np.r_[state.at[:k], position.x],
+            working=np.r_[mode.params[:k], iterate.x],
             first_entry=self._null.first_entry,
             follow_up=self._null.follow_up,
             jump_times=self.ordinary.times,
-            log_jumps=np.log(state.jumps),
+            log_jumps=np.log(mode.jumps),
             cells=cells,
             method=settings.method,
         )
@@ -178,28 +195,34 @@ class LaplaceFitter(Fitter):
             estimate = replace(estimate, cov=cov / np.outer(scale, scale), internal_cov=cov)
         return estimate
 
-    def _covariance(self, position: Position, method: str) -> Array:
-        """Give that of the internal coefficients, the variances and the correlations."""
-        point, k, moving = cast(CriterionPoint, position.point), self.k, position.moving
-        state, chart, everything = _state(point), point.criterion.chart, np.ones(self.k, bool)
-        units = np.eye(k, len(state.at))
-        own = [state.solve(unit, everything, state.system, 1e-16)[:k] for unit in units]
+    def _covariance(self, iterate: Iterate, method: str) -> Array:
+        """Give the covariance of the internal coefficients, the variances and the correlations."""
+        point, k, moving = cast(CriterionPoint, iterate.point), self.k, iterate.moving
+        mode, parametrization, everything = (
+            _mode_of(point),
+            point.criterion.parametrization,
+            np.ones(self.k, bool),
+        )
+        units = np.eye(k, len(mode.params))
+        own = [mode.solve(unit, everything, mode.information, 1e-16)[:k] for unit in units]
 
         def natural(x: Array) -> Array:
-            return self.effects.parameters(chart.factors(x))
+            return self.effects.parameters(parametrization.factors(x))
 
         jacobian = np.zeros((k + len(self.effects.domains), len(moving)))
         for i, step in enumerate(1e-6 * np.eye(len(moving))):
-            jacobian[k:, i] = (natural(position.x + step) - natural(position.x - step)) / 2e-6
+            jacobian[k:, i] = (natural(iterate.x + step) - natural(iterate.x - step)) / 2e-6
         if method in ("bayes", "em") or self.effects.gamma.any():
-            jacobian[:k] = -cast(Array, position.quadratic.sensitivity)[:, :k].T
-        cov = jacobian[:, moving] @ invert_information(position.information) @ jacobian[:, moving].T
+            jacobian[:k] = -cast(Array, iterate.quadratic.sensitivity)[:, :k].T
+        cov = jacobian[:, moving] @ invert_information(iterate.information) @ jacobian[:, moving].T
         cov[:k, :k] += np.reshape(own, (k, k))
         return (cov + cov.T) / 2
 
-    def _pinned(self, top: CriterionPoint, near: Array, pin: tuple[int, float]) -> Position:
-        criterion = replace(top.criterion, chart=self.chart(near, pin))
-        return criterion.climb(criterion.chart.start, self._guess(top.nuisance[: self.k]))
+    def _climb_with_fixed(
+        self, top: CriterionPoint, near: Array, fix: tuple[int, float]
+    ) -> Iterate:
+        criterion = replace(top.criterion, parametrization=self.parametrization(near, fix))
+        return criterion.climb(criterion.parametrization.start, self._guess(top.nuisance[: self.k]))
 
     @property
     def _is_lone_variance(self) -> bool:
@@ -215,36 +238,42 @@ class LaplaceFitter(Fitter):
                 if values[index] > 0 and top.criterion.method == "ml" and self._is_lone_variance:
                     fall = llf - self._null.llf
                 elif values[index] > 0:
-                    null = cast(CriterionPoint, self._pinned(top, values, (index, 0.0)).point)
+                    null = cast(
+                        CriterionPoint, self._climb_with_fixed(top, values, (index, 0.0)).point
+                    )
                     fall = top.value - null.value
-                    if top.criterion.method == "ml" and null.state:
-                        fall = llf - self._laplace_value(null.state)
+                    if top.criterion.method == "ml" and null.mode:
+                        fall = llf - self._laplace_value(null.mode)
                 tests.append(BoundaryTest(self.k + index, max(0.0, 2 * fall), term.width - 1))
         return tests
 
     def loglike(self, params: Array) -> float:
         """Give Laplace's approximation, with the effects at their mode for these coefficients."""
-        factors, held = self.effects.factors(params[self.k :]), np.zeros(self.k, bool)
+        factors, none_free = self.effects.factors(params[self.k :]), np.zeros(self.k, bool)
         with np.errstate(all="ignore"):
-            state = self.problem.mode(factors, self._guess(self._scaled(params)), held)
-            return self._laplace_value(state)
+            mode = self.problem.mode(
+                factors, self._guess(self._internal_coefficients(params)), none_free
+            )
+            return self._laplace_value(mode)
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Give the score and Hessian, by central differences."""
         domains = self.domains[self.k :]
         pairs = zip(params[self.k :], domains, strict=True)
-        room = np.array([min(value - d.lower, d.upper - value) for value, d in pairs])
-        if not room.all():
+        distance_to_boundary = np.array(
+            [min(value - d.lower, d.upper - value) for value, d in pairs]
+        )
+        if not distance_to_boundary.all():
             raise UnsupportedError(
                 "The Laplace likelihood is differentiated numerically, which needs every variance "
                 "and correlation inside its range."
             )
-        steps = 1e-3 * np.r_[1 / self.coordinates.scale, room]
+        steps = 1e-3 * np.r_[1 / self.coordinates.scale, distance_to_boundary]
         score = numdiff.approx_fprime(params, self.loglike, steps / 5, centered=True)
         return np.ravel(score), numdiff.approx_hess3(params, self.loglike, steps)
 
     def profile(self, estimate: Estimate, index: int) -> Callable[[float], float]:
-        """Give twice the fall in the estimate's own rule when one parameter is held."""
+        """Give the profile deviance of one parameter, in the criterion of the estimate's method."""
         with np.errstate(all="ignore"):
             top = self.point_at(estimate)
         visited = {float(estimate.params[index]): estimate.frailty_values}
@@ -252,16 +281,18 @@ class LaplaceFitter(Fitter):
         def deviance(value: float) -> float:
             near = visited[min(visited, key=lambda seen: abs(seen - value))]
             if index >= self.k:
-                position = self._pinned(top, near, (index - self.k, value))
+                iterate = self._climb_with_fixed(top, near, (index - self.k, value))
             else:
                 guess, free = top.nuisance[: self.k].copy(), np.arange(self.k) != index
                 guess[index] = value * self.coordinates.scale[index]
-                criterion = replace(top.criterion, chart=self.chart(near), free=free)
-                position = criterion.climb(criterion.chart.start, self._guess(guess))
-            if not position.converged:
+                criterion = replace(
+                    top.criterion, parametrization=self.parametrization(near), free=free
+                )
+                iterate = criterion.climb(criterion.parametrization.start, self._guess(guess))
+            if not iterate.converged:
                 return np.nan
-            visited[value] = self.effects.parameters(_state(position.point).prior.factors)
-            return 2 * (top.value - position.point.value)
+            visited[value] = self.effects.parameters(_mode_of(iterate.point).prior.factors)
+            return 2 * (top.value - iterate.point.value)
 
         return deviance
 

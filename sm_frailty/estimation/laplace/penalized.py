@@ -1,4 +1,10 @@
-"""The penalised partial likelihood in the coefficients and the standardised effects u."""
+"""The penalised partial likelihood in the coefficients beta and the standardised effects u.
+
+    log partial likelihood(X beta + Z Lambda u) - u'u / 2
+
+For gamma frailties the last term is the log density of log U instead. W below is the diagonal
+matrix of the spans' expected events.
+"""
 
 from __future__ import annotations
 
@@ -9,27 +15,28 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..._core.jet import exp_remainder, log_stirling_error
-from ..._core.typing import Array
+from ..._core.typing import Array, Matrix
 from .. import conjugate_gradients
 from ..cox import CoxLikelihood
-from .blocks import Matrix, Whitener, compact
+from .blocks import InverseCholesky, compact
 from .effects import Effects
 from .time_bins import TimeBins, is_affordable, pooled_edges
 
+# The multiplications that an exact determinant may cost: in each step, and once at the end.
 _SEARCH_BUDGET, _FINAL_BUDGET = 1e8, 2e9
 _PROBES = 32
 
 
 def precision(loading: Matrix, products: Matrix, prior: Array) -> Matrix:
-    """Give the information in u with the baseline held: the prior's, and Lambda' Z'WZ Lambda."""
+    """Give the information in u with the baseline fixed: diag(prior) + Lambda' Z'WZ Lambda."""
     scaled = loading.T @ (products @ loading)
     return compact(
         scaled + (sparse.diags_array(prior) if sparse.issparse(scaled) else np.diag(prior))
     )
 
 
-class Penalized:
-    """The data of a fit, in the order of the spans of the ``ordinary`` likelihood."""
+class PenalizedPartialLikelihood:
+    """The data of the inner search, in the order of the spans of the ``ordinary`` likelihood."""
 
     def __init__(self, ordinary: CoxLikelihood, effects: Effects) -> None:
         data, rows = ordinary.data, ordinary.spans.row
@@ -41,44 +48,48 @@ class Penalized:
         self.by_column = self.design.T
         self.events, self.k = ordinary.event_weights[rows], len(self.exog)
         self.gamma_events = (self.transposed @ self.events)[effects.gamma]
-        # A feeble pull towards ``anchor`` keeps a coefficient with no finite maximum in one place.
-        self.anchor, self.pull = np.zeros((2, self.k))
+        # A slight ridge penalty keeps a coefficient with no finite maximum in one place.
+        self.ridge_centre, self.ridge = np.zeros((2, self.k))
         jumps = len(ordinary.times)
         exact = is_affordable(jumps, effects.size, _SEARCH_BUDGET)
         edges = np.arange(jumps + 1) if exact else pooled_edges(ordinary, effects.size)
         self.bins = TimeBins(ordinary, self.design, edges)
-        # The information at some nearby state, which preconditions the solves.
-        self.guide: System | None = None
+        # The information at some nearby point, which preconditions the solves.
+        self.preconditioner: Information | None = None
 
     @cached_property
     def exact_bins(self) -> TimeBins | None:
-        """One bin to a jump, if that can be afforded once."""
+        """A bin for each jump, if that can be afforded once."""
         jumps = len(self.ordinary.times)
         if not is_affordable(jumps, self.effects.size, _FINAL_BUDGET):
             return None
         return TimeBins(self.ordinary, self.design, np.arange(jumps + 1))
 
-    def mode(self, factors: Sequence[Array], start: Array, free: Array) -> State:
+    def mode(self, factors: Sequence[Array], start: Array, free: Array) -> InnerPoint:
         """Maximise by Newton's method over u and the ``free`` coefficients."""
-        state = State(self, Prior(self.effects, factors), start)
-        if not state.value > -1e3 * len(self.events):
-            state = State(self, state.prior, np.r_[start[: self.k], np.zeros(self.effects.size)])
-        enough, gain = 1e-10 * max(1, self.effects.size / 10), 0.0
+        point = InnerPoint(self, Prior(self.effects, factors), start)
+        if not point.value > -1e3 * len(self.events):
+            point = InnerPoint(
+                self, point.prior, np.r_[start[: self.k], np.zeros(self.effects.size)]
+            )
+        threshold, gain = 1e-10 * max(1, self.effects.size / 10), 0.0
         for _ in range(100):
-            if gain > self.effects.size / 3 or not (self.guide and self.guide.suits(state)):
-                self.guide = state.system
-            step = state.solve(state.gradient, free, self.guide, 1e-8, enough * 1e-8)
-            gain, length = step @ state.gradient / 2, 1.0
+            if gain > self.effects.size / 3 or not (
+                self.preconditioner and self.preconditioner.is_close_to(point)
+            ):
+                self.preconditioner = point.information
+            step = point.solve(point.gradient, free, self.preconditioner, 1e-8, threshold * 1e-8)
+            gain, length = step @ point.gradient / 2, 1.0
             while not (
-                (moved := State(self, state.prior, state.at + length * step)).value
-                >= state.value - 1e-12 * abs(state.value) - 1e-10
+                (moved := InnerPoint(self, point.prior, point.params + length * step)).value
+                >= point.value - 1e-12 * abs(point.value) - 1e-10
             ):
                 length /= 2
                 if length < 1e-8:
                     raise conjugate_gradients.NotPositiveError
-            state = moved
-            if gain < enough:
-                return state
+            point = moved
+            if gain < threshold:
+                return point
         raise conjugate_gradients.NotPositiveError
 
 
@@ -109,12 +120,12 @@ class Prior:
         return total
 
 
-class State:
-    """The penalised partial likelihood ``at`` the coefficients followed by u."""
+class InnerPoint:
+    """The penalised partial likelihood at ``params``, which are beta followed by u."""
 
-    def __init__(self, problem: Penalized, prior: Prior, at: Array) -> None:
-        self.problem, self.prior, self.at = problem, prior, at
-        ordinary, (beta, u) = problem.ordinary, np.split(at, [problem.k])
+    def __init__(self, problem: PenalizedPartialLikelihood, prior: Prior, params: Array) -> None:
+        self.problem, self.prior, self.params = problem, prior, params
+        ordinary, (beta, u) = problem.ordinary, np.split(params, [problem.k])
         self.effects = prior.loading @ u
         linear = beta @ problem.exog + problem.design @ self.effects
         self.risk = np.exp(linear + ordinary.span_offset)
@@ -126,7 +137,7 @@ class State:
             + ordinary.event_offset
             - np.sum(ordinary.jump_weights * np.log(self.at_risk))
             - penalty
-            - problem.pull @ (beta - problem.anchor) ** 2 / 2
+            - problem.ridge @ (beta - problem.ridge_centre) ** 2 / 2
         )
         if not np.isfinite(self.value):
             self.value = -np.inf
@@ -136,7 +147,8 @@ class State:
         """The expected events of each span."""
         return self.problem.ordinary.coverage.over_spans(self.jumps, self.risk)
 
-    def _gather(self, by_span: Array) -> Array:
+    def _to_parameters(self, by_span: Array) -> Array:
+        """Multiply by the transposed design [X, Z Lambda]."""
         problem = self.problem
         return np.concatenate(
             [problem.exog @ by_span, self.prior.transposed @ (problem.by_column @ by_span)]
@@ -146,136 +158,154 @@ class State:
     def gradient(self) -> Array:
         """The score."""
         problem = self.problem
-        pull = problem.pull * (self.at[: problem.k] - problem.anchor)
-        return self._gather(problem.events - self.expected) - np.r_[pull, self._prior_slope]
+        ridge = problem.ridge * (self.params[: problem.k] - problem.ridge_centre)
+        return self._to_parameters(problem.events - self.expected) - np.r_[ridge, self._prior_slope]
 
-    def _inform(self, change: Array) -> Array:
+    def _times_information(self, change: Array) -> Array:
         """Multiply by the partial likelihood's information in the linear predictor."""
         coverage = self.problem.ordinary.coverage
         means = coverage.products_over_risk_sets(self.risk, change) / self.at_risk
         return self.expected * change - coverage.over_spans(self.jumps * means, self.risk)
 
     def solve(
-        self, target: Array, free: Array, system: System, tolerance: float, floor: float = 0
+        self,
+        target: Array,
+        free: Array,
+        information: Information,
+        tolerance: float,
+        floor: float = 0,
     ) -> Array:
-        """Divide by the exact information, with an approximate one to guide the iterations."""
+        """Solve with the exact information, preconditioned by an approximate ``information``."""
         problem, k = self.problem, self.problem.k
-        diagonal = np.r_[problem.pull, self.prior_curvature]
+        diagonal = np.r_[problem.ridge, self.prior_curvature]
 
         def multiply(change: Array) -> Array:
             linear = change[:k] @ problem.exog + problem.design @ (self.prior.loading @ change[k:])
-            return self._gather(self._inform(linear)) + diagonal * change
+            return self._to_parameters(self._times_information(linear)) + diagonal * change
 
         return conjugate_gradients.solve(
-            multiply, lambda residual: system.solve(residual, free), target, tolerance, floor=floor
+            multiply,
+            lambda residual: information.solve(residual, free),
+            target,
+            tolerance,
+            floor=floor,
         )[0]
 
     @cached_property
     def products(self) -> Matrix:
-        """Z'WZ: the information in the effects with the baseline held."""
+        """Z'WZ: the information in the effects b with the baseline fixed."""
         left = self.problem.transposed
         scaled = left.data * self.expected[left.indices], left.indices, left.indptr
         return compact(sparse.csr_array(scaled, shape=left.shape) @ self.problem.design)
 
     @cached_property
-    def shared(self) -> Array:
-        """A square root of what estimating the baseline takes from ``products``."""
+    def baseline_root(self) -> Array:
+        """R, such that estimating the baseline takes R'R from ``products``."""
         return self.problem.bins.root(self.risk, self.jumps)
 
     @cached_property
     def coefficient_blocks(self) -> tuple[Array, Array]:
         """The information in the coefficients, and that of the effects with them."""
         problem = self.problem
-        informed = np.reshape([self._inform(x) for x in problem.exog], problem.exog.shape)
-        cross = np.reshape([problem.transposed @ x for x in informed], (-1, problem.effects.size))
-        return informed @ problem.exog.T + np.diag(problem.pull), cross.T
+        weighted = np.reshape(
+            [self._times_information(x) for x in problem.exog], problem.exog.shape
+        )
+        cross = np.reshape([problem.transposed @ x for x in weighted], (-1, problem.effects.size))
+        return weighted @ problem.exog.T + np.diag(problem.ridge), cross.T
 
     @cached_property
-    def system(self) -> System:
+    def information(self) -> Information:
         """The information here."""
-        return System(self, self.prior)
+        return Information(self, self.prior)
 
-    def unpooling(self) -> float:
-        """Give the change in the log determinant when the bins are opened into their jumps."""
-        problem, system = self.problem, self.system
+    def binning_correction(self) -> float:
+        """Give the log determinant with a bin for each jump, less that with the jumps pooled."""
+        problem, information = self.problem, self.information
         if problem.bins.is_exact:
             return 0.0
         if problem.exact_bins is not None:
-            exact = System(self, self.prior, problem.exact_bins.root(self.risk, self.jumps))
-            return exact.log_determinant - system.log_determinant
+            exact = Information(self, self.prior, problem.exact_bins.root(self.risk, self.jumps))
+            return exact.log_determinant - information.log_determinant
         # The change is small, so it is a trace, which a few random directions estimate.
         weights, rng, total = problem.ordinary.jump_weights, np.random.default_rng(0), 0.0
         for _ in range(_PROBES):
             signs = (2 * rng.integers(2, size=len(weights)) - 1) / np.sqrt(weights)
-            change = self.jumps * problem.bins.detail(signs, weights)
-            probe = self._gather(problem.ordinary.coverage.over_spans(change, self.risk))
-            total += probe[problem.k :] @ system.solve_effects(probe[problem.k :])
+            change = self.jumps * problem.bins.within_bins(signs, weights)
+            probe = self._to_parameters(problem.ordinary.coverage.over_spans(change, self.risk))
+            total += probe[problem.k :] @ information.solve_effects(probe[problem.k :])
         return -total / _PROBES
 
 
-class System:
-    """The information under some prior, with the data's curvature taken from some state.
+class Information:
+    """The information in beta and u under some prior, with the data's curvature at some point.
 
     In u it is a sparse matrix less one of low rank, and Woodbury's identity inverts it.
     """
 
-    def __init__(self, state: State, prior: Prior, shared: Array | None = None) -> None:
-        self.state, self.prior, self._shared = state, prior, shared
-        matrix = precision(prior.loading, state.products, state.prior_curvature)
-        self.sparse_part = Whitener(matrix, state.problem.leading)
+    def __init__(self, point: InnerPoint, prior: Prior, baseline_root: Array | None = None) -> None:
+        self.point, self.prior, self._baseline_root = point, prior, baseline_root
+        matrix = precision(prior.loading, point.products, point.prior_curvature)
+        self.sparse_part = InverseCholesky(matrix, point.problem.leading)
 
-    def suits(self, state: State) -> bool:
-        """Say whether this is close enough to guide the solves at another state."""
+    def is_close_to(self, point: InnerPoint) -> bool:
+        """Say whether the variances are close enough for this to precondition at another point."""
         ours, theirs = (
-            np.concatenate([f.ravel() for f in p.factors]) for p in (self.prior, state.prior)
+            np.concatenate([f.ravel() for f in p.factors]) for p in (self.prior, point.prior)
         )
         return bool(np.linalg.norm(ours - theirs) <= 0.1 * np.linalg.norm(ours) + 1e-3)
 
     @cached_property
     def _low_rank(self) -> tuple[Array, Array]:
-        shared = self.state.shared if self._shared is None else self._shared
-        whitened = self.sparse_part.whiten(self.prior.transposed @ shared.T)
-        return whitened, np.linalg.cholesky(np.eye(len(shared)) - whitened.T @ whitened)
+        baseline_root = (
+            self.point.baseline_root if self._baseline_root is None else self._baseline_root
+        )
+        whitened = self.sparse_part.whiten(self.prior.transposed @ baseline_root.T)
+        return whitened, np.linalg.cholesky(np.eye(len(baseline_root)) - whitened.T @ whitened)
 
     @property
     def log_determinant(self) -> float:
-        """That of the information in u."""
+        """The log determinant of the information in u."""
         return self.sparse_part.log_determinant + 2 * np.log(np.diag(self._low_rank[1])).sum()
 
     @cached_property
-    def _spread(self) -> Array:
+    def _baseline_covariance_root(self) -> Array:
         """A square root of what estimating the baseline adds to the covariance of u."""
         whitened, factor = self._low_rank
         return self.sparse_part.unwhiten(linalg.solve_triangular(factor, whitened.T, lower=True).T)
 
     def solve_effects(self, target: Array) -> Array:
-        """Divide by the information in u."""
-        return self.sparse_part.solve(target) + self._spread @ (self._spread.T @ target)
+        """Multiply by the inverse of the information in u."""
+        return self.sparse_part.solve(target) + self._baseline_covariance_root @ (
+            self._baseline_covariance_root.T @ target
+        )
 
     @cached_property
     def _coefficients(self) -> tuple[Array, Array]:
-        """The information left in the coefficients, and how u follows them."""
-        own, cross = self.state.coefficient_blocks
+        """The information in beta with u profiled out, and -du/dbeta at the best u."""
+        own, cross = self.point.coefficient_blocks
         cross = self.prior.transposed @ cross
-        following = self.solve_effects(cross)
-        return own - cross.T @ following, following
+        sensitivity = self.solve_effects(cross)
+        return own - cross.T @ sensitivity, sensitivity
 
     @property
     def full_log_determinant(self) -> float:
-        """That of the information in u and the coefficients together."""
+        """The log determinant of the information in u and beta together."""
         return self.log_determinant + np.linalg.slogdet(self._coefficients[0])[1]
 
     def solve(self, target: Array, free: Array) -> Array:
-        """Divide by the whole information, with the coefficients that are not free held."""
-        (schur, following), k = self._coefficients, len(free)
-        beta, left = np.zeros(k), target[:k] - target[k:] @ following
+        """Multiply by the inverse information in u and the ``free`` coefficients."""
+        (schur, sensitivity), k = self._coefficients, len(free)
+        beta, left = np.zeros(k), target[:k] - target[k:] @ sensitivity
         beta[free] = np.linalg.solve(schur[free][:, free], left[free])
-        return np.concatenate([beta, self.solve_effects(target[k:]) - following @ beta])
+        return np.concatenate([beta, self.solve_effects(target[k:]) - sensitivity @ beta])
 
     def effect_variances(self) -> Array:
         """Give the diagonal of the inverse information, for the effects b."""
-        schur, following = self._coefficients
-        by_baseline, by_beta = self.prior.loading @ self._spread, self.prior.loading @ following
+        schur, sensitivity = self._coefficients
+        by_baseline, by_beta = (
+            self.prior.loading @ self._baseline_covariance_root,
+            self.prior.loading @ sensitivity,
+        )
         return (
             self.sparse_part.variances(self.prior.loading)
             + np.sum(by_baseline**2, axis=1)

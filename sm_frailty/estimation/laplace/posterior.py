@@ -14,39 +14,44 @@ from ..newton import Search, maximize
 from .criteria import Criterion, CriterionPoint
 from .fitter import LaplaceFitter
 
-_TAILS = 4
+_PROPOSAL_DF = 4
 
 
 @dataclass(frozen=True)
 class _OnLogScale(Criterion):
-    """The posterior density of coordinates in which each diagonal of L is a logarithm.
+    """The posterior density of working values in which the diagonal of L is on the log scale.
 
-    The prior is flat in the covariance matrix, and ``powers`` has the Jacobian's exponents.
+    The prior is flat in the covariance matrix, so the Jacobian is the product of the diagonal
+    entries, each raised to one of the ``exponents``.
     """
 
-    powers: Array | None = None
+    exponents: Array | None = None
 
     def at(self, x: Array, nuisance: Array) -> CriterionPoint:
         point = super().at(x, nuisance)
-        point.value += float(np.sum(self.powers * x))
+        point.value += float(np.sum(self.exponents * x))
         return point
 
 
 def sample_posterior(fitter: LaplaceFitter, estimate: Estimate, count: int) -> tuple[Array, Array]:
-    """Give values of the variances and correlations, one set to a row, and their weights."""
+    """Give weighted draws of the variances and correlations: (draws, parameters) and (draws,)."""
     top, effects = fitter.point_at(estimate), fitter.effects
-    chart = fitter.chart(estimate.frailty_values)
-    powers = np.array(
+    parametrization = fitter.parametrization(estimate.frailty_values)
+    exponents = np.array(
         [
             (term.width - column + 1) * (row == column)
             for term in effects.terms
             for row, column in zip(*np.tril_indices(term.width), strict=True)
         ]
     )
-    diagonal = powers > 0
-    logged = replace(chart, factors=lambda y: chart.factors(np.where(diagonal, np.exp(y), y)))
-    density = _OnLogScale(fitter.problem, logged, "bayes", top.criterion.free, powers=powers)
-    start = np.where(diagonal, np.log(np.maximum(np.abs(chart.start), 0.1)), chart.start)
+    diagonal = exponents > 0
+    logged = replace(
+        parametrization, factors=lambda y: parametrization.factors(np.where(diagonal, np.exp(y), y))
+    )
+    density = _OnLogScale(fitter.problem, logged, "bayes", top.criterion.free, exponents=exponents)
+    start = np.where(
+        diagonal, np.log(np.maximum(np.abs(parametrization.start), 0.1)), parametrization.start
+    )
     peak = maximize(Search.unbounded(density.at, np.ones(len(start), bool)), start, top.nuisance)
     if not peak.converged:
         raise ArithmeticError("The posterior of the variances has no mode to sample around.")
@@ -58,11 +63,11 @@ def sample_posterior(fitter: LaplaceFitter, estimate: Estimate, count: int) -> t
         uniforms = (np.floor(uniforms * size) + 0.5) / size
         points = np.empty((size, len(start)))
         for i in range(len(start)):
-            radius = (_TAILS + np.sum(points[:, :i] ** 2, axis=1)) / (_TAILS + i)
-            points[:, i] = stats.t.ppf(uniforms[:, i], _TAILS + i) * np.sqrt(radius)
+            radius = (_PROPOSAL_DF + np.sum(points[:, :i] ** 2, axis=1)) / (_PROPOSAL_DF + i)
+            points[:, i] = stats.t.ppf(uniforms[:, i], _PROPOSAL_DF + i) * np.sqrt(radius)
         y = centre + points @ np.linalg.cholesky(cov).T
         logs = np.array([density.at(at, peak.point.nuisance).value for at in y])
-        logs += (_TAILS + len(start)) / 2 * np.log1p(np.sum(points**2, axis=1) / _TAILS)
+        logs += (_PROPOSAL_DF + len(start)) / 2 * np.log1p(np.sum(points**2, axis=1) / _PROPOSAL_DF)
         weights = special.softmax(np.nan_to_num(logs, nan=-np.inf))
         centre, cov = weights @ y, (cov + np.cov(y.T, aweights=weights, ddof=0)) / 2
     kept = weights > 0
