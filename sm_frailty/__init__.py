@@ -11,8 +11,8 @@ from .models.frailty import CoxFrailty, ParametricFrailty
 from .models.mixed import MixedCox
 from .models.multi_state import MultiStateFrailty
 from .nonparametric import kaplan_meier, logrank_test, nelson_aalen
+from .report.tables import summary_col
 from .results import FrailtyResults
-from .results.tables import summary_col
 from .selection import select_model
 from .splitting import split_follow_up
 

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from ._core.messages import choose
+from .plots.of_fits import plot_hazard_ratios_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,12 +35,6 @@ def forest_plot(
     -------
     Figure
     """
-    from .plots.intervals import plot_forests
-
     named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits, 1))
-    tables = {name: fit.hazard_ratios(alpha) for name, fit in named.items()}
-    known = list(pd.concat(tables).index.unique(-1)) if tables else []
-    rows = known if params is None else [choose("coefficient", name, known) for name in params]
-    if not rows:
-        raise ValueError("There are no coefficients to draw.")
-    return plot_forests({name: table.reindex(rows) for name, table in tables.items()}, alpha, ax)
+    fitted = {name: fit._fitted for name, fit in named.items()}
+    return plot_hazard_ratios_of(fitted, params, alpha, ax)

@@ -4,24 +4,33 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 import numpy as np
-from matplotlib import pyplot, ticker
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 
 MUTED, HIGH, LOW = "0.55", "C3", "C0"
 _MOST_INSIDE = 6
 
 
+def _pyplot() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        message = "Plots need matplotlib. Install it with: pip install matplotlib"
+        raise ImportError(message) from error
+    return pyplot
+
+
 def canvas(ax: Axes | None, width: float = 6.4, height: float = 4.4) -> tuple[Figure, Axes]:
     """Give the caller's axes with their figure, or new ones."""
     if ax is None:
-        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+        ax = _pyplot().subplots(figsize=(width, height), layout="constrained")[1]
         ax.spines[["top", "right"]].set_visible(False)
-    return cast(Figure, ax.figure), ax
+    return cast("Figure", ax.figure), ax
 
 
 def panels(
@@ -34,7 +43,7 @@ def panels(
         figure, ax = canvas(ax, max(width, 6.4), height)
         return figure, [ax]
     rows, columns = -(-count // 3), min(count, 3)
-    figure = pyplot.figure(figsize=(width * columns + 0.8, height * rows), layout="constrained")
+    figure = _pyplot().figure(figsize=(width * columns + 0.8, height * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -53,6 +62,13 @@ def text(label: Any, width: int = 34, lines: int = 3) -> str:
 def interval_name(alpha: float) -> str:
     """Name an interval by its level, without rounding that."""
     return f"{100 * (1 - alpha):g}% interval"
+
+
+def add_lines(ax: Axes, paths: Sequence[Any], **style: Any) -> None:
+    """Draw many lines at once, each an array of shape (points, 2)."""
+    from matplotlib.collections import LineCollection
+
+    ax.add_collection(LineCollection(paths, **style))
 
 
 def legend(
@@ -85,6 +101,8 @@ def legend(
 
 def ratio_ticks(axis: Axis) -> None:
     """Label a log axis with plain numbers."""
+    from matplotlib import ticker
+
     decades = np.ptp(np.log10(axis.get_view_interval()))
     steps = (1.0,) if decades > 3 else (1.0, 2.0, 5.0)
     axis.set_major_locator(

@@ -3,18 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from scipy import special, stats
 
 from .._core.typing import Array
-from .canvas import HIGH, LOW, MUTED, canvas, interval_name, legend, panels, ratio_ticks, text
+from .canvas import (
+    HIGH,
+    LOW,
+    MUTED,
+    add_lines,
+    canvas,
+    interval_name,
+    legend,
+    panels,
+    ratio_ticks,
+    text,
+)
 from .intervals import caterpillar_height, plot_caterpillar
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_NAMED = 15
 
@@ -71,9 +83,7 @@ def plot_pairs(
     distance = np.einsum("ci,cij,cj->c", means, np.linalg.pinv(covariances, 1e-9), means)
     colours = np.where(distance > radius**2, HIGH, MUTED).tolist()
     strength = min(0.6, 0.05 + 12 / len(means))
-    ax.add_collection(
-        LineCollection(list(contours), colors=colours, linewidths=0.7, alpha=strength)
-    )
+    add_lines(ax, list(contours), colors=colours, linewidths=0.7, alpha=strength)
     x, y = np.exp(means.T)
     ax.scatter(x, y, 16 if len(x) < 200 else 4, colours, zorder=3, linewidths=0)
     ax.set(xscale="log", yscale="log")
@@ -93,7 +103,7 @@ def plot_pairs(
 def plot_funnel(
     observed: Array, expected: Array, labels: pd.Index, title: str, ax: Axes | None
 ) -> Figure:
-    """Draw observed over expected events, inside the limits of a Poisson count."""
+    """Draw observed over expected events, inside the control limits of a Poisson count."""
     figure, ax = canvas(ax)
     seen = expected > 0
     observed, expected, labels = observed[seen], expected[seen], labels[seen]

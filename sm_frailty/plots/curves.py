@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from .._core.typing import Array
-from .canvas import MUTED, canvas, interval_name, legend, ratio_ticks, text
+from ..prediction.table import PredictionTable
+from .canvas import MUTED, add_lines, canvas, interval_name, legend, ratio_ticks, text
 
 if TYPE_CHECKING:
-    from ..results.prediction import Prediction
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_BANDS = 6
 _COLOURS = 10
@@ -38,7 +37,9 @@ def draw_band(
     return line
 
 
-def plot_prediction(prediction: Prediction, labels: Any, ax: Axes | None, bands: bool) -> Figure:
+def plot_prediction(
+    prediction: PredictionTable, labels: Any, ax: Axes | None, bands: bool
+) -> Figure:
     """Draw each row's curve. Past a few the bands are left out, and past many the legend."""
     table = prediction.predicted
     if table.ndim != 2 or table.columns.name != "time":
@@ -75,7 +76,7 @@ def plot_prediction(prediction: Prediction, labels: Any, ax: Axes | None, bands:
     title = (
         "baseline " * (prediction.kind == "baseline") + prediction.which.replace("_", " ")
     ).capitalize()
-    # Limits that were set stop following the data, and these axes may be drawn on again.
+    # Axis limits that were set stop following the data, and these axes may be drawn on again.
     ax.autoscale()
     ax.set(xlabel="Time", ylabel=title, xlim=(0, None))
     if prediction.which == "survival":
@@ -99,7 +100,7 @@ def draw_many(ax: Axes, times: Array, curves: Array, stepped: bool) -> None:
     """Draw a bundle of curves in one faint colour."""
     paths = [_corners(times, y) if stepped else np.column_stack([times, y]) for y in curves]
     alpha = min(0.7, max(0.02, 4 / len(curves) ** 0.65))
-    ax.add_collection(LineCollection(paths, colors="C0", linewidths=0.7, alpha=alpha))
+    add_lines(ax, paths, colors="C0", linewidths=0.7, alpha=alpha)
     ax.autoscale_view()
 
 
@@ -139,30 +140,6 @@ def plot_profile(
         [top, shade],
         [
             f"estimate {estimate:.3g}",
-            f"{interval_name(alpha)} {interval[0]:.3g} to {interval[1]:.3g}",
-        ],
-    )
-    return figure
-
-
-def plot_density(
-    density: pd.Series, interval: tuple[float, float], mode: float, alpha: float, ax: Axes | None
-) -> Figure:
-    """Draw a posterior density with its credible interval."""
-    figure, ax = canvas(ax)
-    x, y = density.index.to_numpy(), density.to_numpy()
-    (line,) = ax.plot(x, y)
-    inside = np.unique(np.clip(x, *interval))
-    shade = ax.fill_between(
-        inside, np.interp(inside, x, y), color=line.get_color(), alpha=0.16, linewidth=0
-    )
-    mark = ax.axvline(mode, color=line.get_color(), linestyle="--", linewidth=1)
-    ax.set(xlabel=text(density.index.name, 60), ylabel="Posterior density", ylim=(0, None))
-    legend(
-        ax,
-        [mark, shade],
-        [
-            f"joint mode {mode:.3g}",
             f"{interval_name(alpha)} {interval[0]:.3g} to {interval[1]:.3g}",
         ],
     )

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from .._core.typing import Array
 from .canvas import HIGH, LOW, MUTED, canvas, interval_name, legend, ratio_ticks, text
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _MOST_LABELS = 60
 
 
-def _log_limits(ax: Axes, estimates: Array, ends: Array, reference: float) -> tuple[float, float]:
+def _log_axis(ax: Axes, estimates: Array, ends: Array, reference: float) -> tuple[float, float]:
     """Let an interval that reaches zero or infinity run off the edge, and not squash the rest."""
     centres = np.clip(np.r_[estimates[np.isfinite(estimates)], reference], 1e-4, 1e4)
     ends = np.clip(np.r_[ends, centres], centres.min() / 30, centres.max() * 30)
@@ -33,7 +35,7 @@ def _draw(
     count, rows = len(estimate), np.arange(len(estimate))
     colours = np.select([lower > reference, upper < reference], [HIGH, LOW], MUTED).tolist()
     if log:
-        low, high = _log_limits(ax, estimate, np.r_[lower, upper], reference)
+        low, high = _log_axis(ax, estimate, np.r_[lower, upper], reference)
         for beyond, edge, arrow in ((lower < low, low, "<"), (upper > high, high, ">")):
             if beyond.any() and count <= _MOST_LABELS:
                 at = np.full(beyond.sum(), edge)
@@ -91,7 +93,7 @@ def plot_forests(tables: Mapping[Any, pd.DataFrame], alpha: float, ax: Axes | No
         ax, 7.5, min(max(_height(labels), 1.2 + 0.13 * len(labels) * (count + 1)), 60)
     )
     estimates, *ends = np.vstack(list(tables.values())).T
-    low, high = _log_limits(ax, estimates, np.concatenate(ends), 1)
+    low, high = _log_axis(ax, estimates, np.concatenate(ends), 1)
     handles = []
     for i, table in enumerate(tables.values()):
         estimate, lower, upper = np.clip(table.to_numpy().T, low / 2, high * 2)

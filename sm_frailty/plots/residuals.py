@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from statsmodels.duration.survfunc import SurvfuncRight
 
 from .._core.typing import Array
+from ..prediction.product_limit import RiskTable
 from .canvas import HIGH, MUTED, canvas, legend, text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def _local_mean(x: Array, y: Array, weights: Array, at: float) -> float:
@@ -19,11 +23,11 @@ def _local_mean(x: Array, y: Array, weights: Array, at: float) -> float:
     """
     gap = x - at
     distance = np.abs(gap)
-    reach = np.quantile(distance, 0.5, weights=weights, method="inverted_cdf")
+    half_width = np.quantile(distance, 0.5, weights=weights, method="inverted_cdf")
     # Where most rows share one value, the window must still hold a second.
-    reach = 1.05 * max(reach, distance[distance > distance.min()].min())
-    root = np.sqrt(weights * np.maximum(1 - (distance / reach) ** 3, 0) ** 3)
-    return np.linalg.lstsq(np.column_stack([root, root * gap / reach]), root * y)[0][0]
+    half_width = 1.05 * max(half_width, distance[distance > distance.min()].min())
+    root = np.sqrt(weights * np.maximum(1 - (distance / half_width) ** 3, 0) ** 3)
+    return np.linalg.lstsq(np.column_stack([root, root * gap / half_width]), root * y)[0][0]
 
 
 def plot_scatter(
@@ -93,10 +97,8 @@ def plot_schoenfeld(
 def plot_cox_snell(values: Array, event: Array, weights: Array, ax: Axes | None) -> Figure:
     """Draw the cumulative hazard of the residuals, which under the model is the diagonal."""
     figure, ax = canvas(ax)
-    curve = SurvfuncRight(values, 1.0 * event, freq_weights=weights)
-    (line,) = ax.step(
-        np.r_[0, curve.surv_times], np.r_[0, np.cumsum(curve.n_events / curve.n_risk)], where="post"
-    )
+    curve = RiskTable.of(values, event, weights)
+    (line,) = ax.step(np.r_[0, curve.times], np.r_[0, curve.cumulative_hazard], where="post")
     diagonal = ax.axline((0, 0), slope=1, color=MUTED, linestyle="--", linewidth=1)
     ax.set(xlabel="Cox-Snell residual", ylabel="Cumulative hazard of the residuals")
     ax.set(xlim=(0, None), ylim=(0, None))

@@ -5,19 +5,19 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from .._core.messages import listing
+from ..prediction.table import PredictionTable
 from .canvas import panels, text
 
 if TYPE_CHECKING:
-    from ..results.prediction import Prediction
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_PANELS = 12
 
 
-def plot_stacked(prediction: Prediction, order: list[Any] | None, ax: Axes | None) -> Figure:
+def plot_stacked(prediction: PredictionTable, order: list[Any] | None, ax: Axes | None) -> Figure:
     """Draw a panel for each run of rows; the last level of the index has the states."""
     table = prediction.predicted.sort_index(axis=1)
     states = list(table.index.get_level_values(-1).unique())

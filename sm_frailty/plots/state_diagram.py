@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
-from matplotlib.textpath import text_to_path
 
 from .._core.typing import Array
 from .canvas import MUTED, canvas, text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Lengths are in inches on a figure of the diagram's own size.
 _FONT, _PADDING, _GAPS = 10.0, 0.14, np.array([0.9, 0.5])
@@ -27,6 +27,8 @@ def plot_state_diagram(
     """Draw the states from left to right, joined by numbered arrows."""
     labels = [text(state, 20, 6) for state in states]
     figure, axes = canvas(ax)
+    from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
+
     box = _box_size(labels, axes)
     centres = _layout(len(states), origins, targets) * (box + _GAPS)
     pairs = list(zip(origins.tolist(), targets.tolist(), strict=True))
@@ -67,6 +69,8 @@ def plot_state_diagram(
 
 
 def _box_size(labels: Sequence[str], ax: Axes) -> Array:
+    from matplotlib.textpath import text_to_path
+
     font = ax.title.get_fontproperties().copy()
     font.set_size(_FONT)
     lines = [label.replace(r"\$", "$").split("\n") for label in labels]

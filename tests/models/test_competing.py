@@ -9,7 +9,7 @@ import sm_frailty as sf
 from sm_frailty.estimation.additive import Additive, variances_of
 from sm_frailty.estimation.cells import Cells
 from sm_frailty.exceptions import DataError, FormulaError, InfiniteEstimateWarning, UnsupportedError
-from sm_frailty.results.occupancy import steps
+from sm_frailty.prediction.occupancy import steps
 
 STRUCTURES = [
     ("gamma", "shared"),

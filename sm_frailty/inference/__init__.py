@@ -1,0 +1,1 @@
+"""Confidence intervals, tests, residuals and comparisons of fitted models."""

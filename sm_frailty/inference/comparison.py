@@ -1,0 +1,98 @@
+"""Comparing fits: information criteria and likelihood-ratio tests."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.messages import choose, listing
+from ..exceptions import UnsupportedError
+from ..prediction.fitted_model import FittedModel
+from .hypothesis import HypothesisTest, likelihood_ratio_test
+from .nesting import extra_parameters, not_nested
+
+
+def aic(fitted: FittedModel) -> float:
+    """Give -2 llf + 2 df."""
+    return -2 * fitted.estimate.llf + 2 * fitted.estimate.df
+
+
+def bic(fitted: FittedModel) -> float:
+    """Give -2 llf + df log n; n counts the events with a Cox baseline, and else observations."""
+    counts = fitted.spec.counts
+    size = counts.events if fitted.is_cox else counts.observations
+    return -2 * fitted.estimate.llf + float(np.log(size)) * fitted.estimate.df
+
+
+def _check_comparable(first: FittedModel, second: FittedModel) -> None:
+    """Refuse two fits whose likelihoods are not on one scale."""
+    a, b, reason = first.spec, second.spec, ""
+    if first.is_cox != second.is_cox:
+        reason = (
+            "a Cox baseline gives a partial likelihood, and a parametric one a full likelihood. "
+            'Compare Cox fits among themselves, or use baseline="spline" for a free shape'
+        )
+    elif a.outcome_digest != b.outcome_digest:
+        reason = (
+            f"they use different rows, outcomes or weights ({a.counts.rows} and {b.counts.rows}"
+            " rows). Drop the rows with missing values first, so that all fits use the same"
+        )
+    elif first.is_cox and (a.risk_set_digest, a.options["ties"]) != (
+        b.risk_set_digest,
+        b.options["ties"],
+    ):
+        reason = "their partial likelihoods have different strata or ties"
+    elif "sampling" in (a.weight_type, b.weight_type) or a.weight_type != b.weight_type:
+        reason = (
+            "sampling weights, or weights of different types, give no common scale. Use Wald tests"
+        )
+    elif {first.estimate.method, second.estimate.method} != {"ml"}:
+        reason = 'only method="ml" maximises a likelihood. Refit with that'
+    elif first.is_gaussian_laplace != second.is_gaussian_laplace and all(
+        spec.families and spec.families[0].domains for spec in (a, b)
+    ):
+        reason = (
+            "MixedCox and correlated lognormal frailties integrate the partial likelihood, whose "
+            "values are higher than the other models' for the same fit. Fit both with MixedCox, "
+            "or use test_correlation"
+        )
+    if reason:
+        raise UnsupportedError(f"These fits cannot be compared: {reason}.")
+
+
+def _check_converged(fits: Mapping[Any, FittedModel]) -> None:
+    if stopped := [name for name, fit in fits.items() if not fit.estimate.converged]:
+        raise ValueError(f"The fit {listing(stopped)} did not converge, so it cannot be compared.")
+
+
+def rank_fits(fits: Mapping[Any, FittedModel], criterion: str) -> pd.DataFrame:
+    """Tabulate named fits of the same rows, the best by an information criterion first."""
+    choose("criterion", criterion, ("aic", "bic"))
+    _check_converged(fits)
+    for first, second in combinations_with_replacement(fits.values(), 2):
+        _check_comparable(first, second)
+    rows = {
+        name: (fit.estimate.llf, fit.estimate.df, aic(fit), bic(fit)) for name, fit in fits.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["llf", "df", "aic", "bic"])
+    return table.assign(delta=table[criterion] - table[criterion].min()).sort_values("delta")
+
+
+def nested_test(restricted: FittedModel, full: FittedModel) -> HypothesisTest:
+    """Give the likelihood-ratio test between two nested fits, in either order."""
+    _check_comparable(restricted, full)
+    _check_converged({"restricted": restricted, "full": full})
+    small, large = sorted((restricted, full), key=lambda fit: fit.estimate.df)
+    if small.estimate.df == large.estimate.df:
+        raise not_nested("they have the same number of parameters")
+    df, boundary = extra_parameters(small, large)
+    gain = 2 * (large.estimate.llf - small.estimate.llf)
+    if gain < -1e-5:
+        raise not_nested("the larger has the lower likelihood")
+    return likelihood_ratio_test(
+        "Likelihood-ratio test", gain if gain > 1e-8 else 0.0, df, boundary
+    )

@@ -1,0 +1,76 @@
+"""The score test of proportional hazards."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._core.data import SurvivalData
+from .._core.messages import choose
+from .._core.numerics import sum_by
+from .._core.typing import Array
+from ..estimation.covariance import invert_information
+from ..estimation.cox import CoxPoint
+from ..estimation.estimate import Expansion
+from ..estimation.score_tests import time_trend_scores
+from ..exceptions import DataError, UnsupportedError
+from ..prediction.fitted_model import FittedModel
+from ..prediction.product_limit import RiskTable
+from .refitting import converged_fit
+from .residuals import exact_rows
+
+
+def transformed_times(data: SurvivalData, transform: str, at: Array) -> Array:
+    """Put some event times on the scale along which a coefficient may drift."""
+    choose("transform", transform, ("km", "rank", "identity", "log"))
+    if transform == "km":
+        return 1 - RiskTable.of(data.stop, data.event, data.copies, data.start).survival_before(at)
+    if transform == "rank":
+        times, position = np.unique(data.stop, return_inverse=True)
+        leaving = sum_by(position, data.copies, len(times))
+        return (np.cumsum(leaving) - (leaving - 1) / 2)[np.searchsorted(times, at)]
+    if transform == "log" and not at.min() > 0:
+        raise DataError(
+            'There is an event at time zero, which has no logarithm. Use transform="km".'
+        )
+    return at if transform == "identity" else np.log(at)
+
+
+def _cox_expansion(fitted: FittedModel) -> Expansion:
+    if fitted.is_cox:
+        return fitted.delta_method.expansion
+    fitter = fitted.refits.with_cox_baseline()
+    return fitter.expansion(converged_fit(fitter))
+
+
+def proportional_hazards_test(fitted: FittedModel, transform: str) -> pd.DataFrame:
+    """Test c = 0 in the coefficients b + c g(t), for each term and for all together.
+
+    The statistic is U' V^-1 U, for the score U of c and its variance V: Grambsch and Therneau
+    (1994), Biometrika 81, 515-526.
+    """
+    data = exact_rows(fitted, "The test of proportional hazards")
+    terms = np.array(fitted.spec.fe_terms, dtype=object)
+    if not len(terms):
+        raise ValueError("The model has no covariates to test.")
+    if data.weight_type == "sampling" or fitted.spec.options.get("ties") in ("exact", "discrete"):
+        raise UnsupportedError(
+            "The score test takes neither sampling weights nor exact ties. Use split_follow_up"
+            " and a Wald test."
+        )
+    expansion = _cox_expansion(fitted)
+    assert isinstance(expansion.point, CoxPoint)
+    likelihood = expansion.point.likelihood
+    by_time = transformed_times(likelihood.data, transform, likelihood.times.time)
+    trend = np.repeat(by_time, likelihood.times.sizes)
+    if not np.ptp(trend):
+        raise DataError("All events are at one time, so no effect can be seen to change.")
+    score, variance = time_trend_scores(expansion, trend)
+    names = list(dict.fromkeys(terms))
+    rows = [
+        (score[own] @ invert_information(variance[np.ix_(own, own)]) @ score[own], own.sum())
+        for own in [*(terms == name for name in names), np.ones(len(terms), dtype=bool)]
+    ]
+    table = pd.DataFrame(rows, index=[*names, "GLOBAL"], columns=["statistic", "df"])
+    return table.assign(pvalue=stats.chi2.sf(table["statistic"], table["df"]))

@@ -1,0 +1,125 @@
+"""The plots of any fitted model: each computes its numbers, and hands them on to be drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from .._core.messages import choose
+from .._core.typing import Array
+from ..inference.intervals import hazard_ratios, interval, profile_likelihood
+from ..inference.proportional_hazards import transformed_times
+from ..inference.residuals import exact_rows, linear_predictor, residuals
+from ..prediction.cluster_effects import choose_grouping, predict_frailties, predict_random_effects
+from ..prediction.fitted_model import FittedModel
+from ..prediction.frailty_terms import choose_frailty
+from . import curves
+from .canvas import interval_name
+from .intervals import plot_caterpillar, plot_forests
+from .residuals import plot_cox_snell, plot_scatter, plot_schoenfeld
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _even_times(fitted: FittedModel, from_zero: bool) -> Array:
+    """Give an even grid, with both sides of each jump in a piecewise hazard."""
+    # A hazard can be infinite at zero.
+    grid = np.linspace(0, fitted.estimate.follow_up.max(), 201)[0 if from_zero else 1 :]
+    baselines = fitted.estimate.coordinates.baselines
+    cuts = np.array([cut for part in baselines for cut in getattr(part, "cuts", ())])
+    return np.unique(np.r_[grid, cuts, cuts * (1 + 1e-9)])
+
+
+def curve_times(fitted: FittedModel, which: str, times: ArrayLike | None) -> ArrayLike | None:
+    """Give the times at which to draw a prediction; None leaves a Cox fit its event times."""
+    if which in ("linear", "quantile"):
+        raise ValueError(f'which="{which}" is not a curve over time. Ask for "survival", say.')
+    if times is None and not fitted.is_cox:
+        return _even_times(fitted, from_zero=which != "hazard")
+    return times
+
+
+def baseline_times(
+    fitted: FittedModel, cumulative: bool, times: ArrayLike | None
+) -> ArrayLike | None:
+    """Give the times at which to draw a baseline; None leaves a step function its own."""
+    if times is None and not (fitted.is_cox and cumulative):
+        return _even_times(fitted, from_zero=cumulative)
+    return times
+
+
+def plot_hazard_ratios_of(
+    fits: Mapping[Any, FittedModel], params: Sequence[str] | None, alpha: float, ax: Axes | None
+) -> Figure:
+    """Draw the hazard ratios of several named fits side by side."""
+    tables = {name: hazard_ratios(fit, alpha, "wald") for name, fit in fits.items()}
+    known = list(pd.concat(tables).index.unique(-1)) if tables else []
+    rows = known if params is None else [choose("coefficient", name, known) for name in params]
+    if not rows:
+        raise ValueError("There are no coefficients to draw.")
+    return plot_forests({name: table.reindex(rows) for name, table in tables.items()}, alpha, ax)
+
+
+def plot_frailties(fitted: FittedModel, alpha: float, term: str | None, ax: Axes | None) -> Figure:
+    """Draw the predicted frailties of one grouping as a caterpillar."""
+    table, name = predict_frailties(fitted, alpha, term), choose_frailty(fitted, term).name
+    label = f"Frailty ({interval_name(alpha)})"
+    return plot_caterpillar(table["mean"], table["lower"], table["upper"], name, label, ax)
+
+
+def plot_random_effects(
+    fitted: FittedModel, effect: str | None, alpha: float, term: str | None, ax: Axes | None
+) -> Figure:
+    """Draw one random effect of one grouping as a caterpillar."""
+    table = predict_random_effects(fitted, alpha, term)
+    names = list(table.index.unique("effect"))
+    name = choose("effect", effect or names[0], names)
+    own, (grouping, _) = table.loc[name], choose_grouping(fitted, term)
+    label = f"Random effect: {name} ({interval_name(alpha)})".replace("$", r"\$")
+    return plot_caterpillar(
+        own["estimate"], own["lower"], own["upper"], grouping, label, ax, log=False
+    )
+
+
+def plot_profile(fitted: FittedModel, param: str | None, alpha: float, ax: Axes | None) -> Figure:
+    """Draw a profile log-likelihood with its interval."""
+    if param is None and not fitted.spec.frailty_names:
+        raise ValueError("The model has no frailty parameter. Name a parameter with param=.")
+    name = param or fitted.spec.frailty_names[0]
+    index, cutoff = fitted.position(name), fitted.estimate.llf - stats.chi2.isf(alpha, 1) / 2
+    profile, ends = (
+        profile_likelihood(fitted, name, None),
+        interval(fitted, index, alpha, "profile"),
+    )
+    return curves.plot_profile(profile, fitted.params[index], ends, cutoff, alpha, ax)
+
+
+def plot_residuals(fitted: FittedModel, which: str, param: str | None, ax: Axes | None) -> Figure:
+    """Draw residuals in the way that suits their kind."""
+    choose("which", which, ("martingale", "deviance", "cox_snell", "schoenfeld"))
+    data, names = fitted.rows(), fitted.spec.fe_names
+    if which == "cox_snell":
+        exact_rows(fitted, "A Cox-Snell plot")
+        whole_subjects = data.start is None and data.outcome is None
+        values = residuals(fitted, which, "marginal" if whole_subjects else "conditional")
+        return plot_cox_snell(values.to_numpy(), data.event, data.weights, ax)
+    column = None if param is None else names.index(choose("covariate", param, names))
+    if which == "schoenfeld":
+        if not names:
+            raise ValueError("The model has no covariates, so no Schoenfeld residuals.")
+        column, times = column or 0, data.stop[data.event]
+        values = residuals(fitted, "scaled_schoenfeld", "conditional").to_numpy()[:, column]
+        position, weights = transformed_times(data, "km", times), data.weights[data.event]
+        coefficient = fitted.params[column]
+        return plot_schoenfeld(times, position, values, coefficient, names[column], ax, weights)
+    along = linear_predictor(fitted).to_numpy() if column is None else data.exog[:, column]
+    labels = param or "Linear predictor", f"{which.capitalize()} residual"
+    values = residuals(fitted, which, "conditional").to_numpy()
+    return plot_scatter(along, values, 0, labels, ax, data.weights)

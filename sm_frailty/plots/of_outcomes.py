@@ -1,0 +1,103 @@
+"""The plots that compare the clusters of a fitted model with several outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.messages import check_alpha, listing, show
+from .._core.typing import Array
+from ..inference.cluster_comparison import compare_clusters, observed_and_expected
+from ..inference.correlation import choose_pair
+from ..prediction.cluster_effects import log_frailty_moments, predict_outcome_frailties
+from ..prediction.fitted_model import FittedModel
+from ..prediction.incidence import standardized_incidence
+from . import clusters
+from .stacked import plot_stacked
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _one_or_all(fitted: FittedModel, outcome: Any) -> list[Any]:
+    labels = fitted.outcomes.labels
+    return labels if outcome is None else [labels[fitted.outcome_position(outcome)]]
+
+
+def _cluster_positions(fitted: FittedModel, chosen: Any) -> Array:
+    labels, given = (
+        list(fitted.spec.design.group_labels[0]),
+        chosen if np.ndim(chosen) else [chosen],
+    )
+    if unknown := [label for label in given if label not in labels]:
+        raise ValueError(f"There is no cluster {show(unknown[0])}. There are {listing(labels)}.")
+    return np.array([labels.index(label) for label in given], dtype=np.intp)
+
+
+def plot_frailties(
+    fitted: FittedModel,
+    outcome: Any,
+    alpha: float,
+    term: str | None,
+    parameter_uncertainty: bool,
+    ax: Axes | None,
+) -> Figure:
+    """Draw a caterpillar of the predicted frailties for one outcome, or for each."""
+    table = predict_outcome_frailties(fitted, alpha, term, parameter_uncertainty)
+    chosen = _one_or_all(fitted, outcome)
+    return clusters.plot_caterpillars(table, chosen, "mean", "Frailty", alpha, ax, log=True)
+
+
+def plot_frailty_pairs(
+    fitted: FittedModel, outcomes: Sequence[Any] | None, alpha: float, ax: Axes | None
+) -> Figure:
+    """Draw the clusters' frailties for two outcomes against each other."""
+    check_alpha(alpha)
+    pair = list(choose_pair(fitted, outcomes))
+    means, covariances = log_frailty_moments(fitted, pair)
+    names = [f"{fitted.outcomes.name} {fitted.outcomes.labels[k]}" for k in pair]
+    labels = fitted.spec.design.group_labels[0]
+    return clusters.plot_pairs(means, covariances, labels, names, alpha, ax)
+
+
+def plot_funnel(fitted: FittedModel, outcome: Any, ax: Axes | None) -> Figure:
+    """Draw each cluster's observed over expected events against the expected."""
+    observed, expected = observed_and_expected(fitted, outcome)
+    design, label = fitted.spec.design, _one_or_all(fitted, outcome)[0]
+    title = f"{fitted.outcomes.name}: {label}, by {design.group_names[0]}"
+    return clusters.plot_funnel(observed, expected, design.group_labels[0], title, ax)
+
+
+def plot_excess_incidence(
+    fitted: FittedModel, time: float, outcome: Any, alpha: float, ax: Axes | None
+) -> Figure:
+    """Draw a caterpillar of the clusters' excess incidence for one cause, or for each."""
+    table = compare_clusters(fitted, [time], alpha, None)
+    title, chosen = f"Excess incidence at {table.index[0][-1]:g}", _one_or_all(fitted, outcome)
+    return clusters.plot_caterpillars(
+        table.droplevel(-1), chosen, "excess", title, alpha, ax, log=False
+    )
+
+
+def plot_standardized_incidence(
+    fitted: FittedModel, outcome: Any, times: ArrayLike | None, highlight: Any, ax: Axes | None
+) -> Figure:
+    """Draw every cluster's standardised incidence of one cause."""
+    label = _one_or_all(fitted, outcome)[0]
+    curves = standardized_incidence(fitted, times, None).predicted.xs(label, level=-1)
+    chosen = _cluster_positions(fitted, highlight)
+    return clusters.plot_cluster_curves(curves, chosen, f"cause {label}", fitted.is_cox, ax)
+
+
+def plot_stacked_incidence(
+    fitted: FittedModel, chosen: Any, times: ArrayLike | None, ax: Axes | None
+) -> Figure:
+    """Stack the standardised incidences, with a panel for each of some clusters."""
+    found, width = standardized_incidence(fitted, times, None), len(fitted.outcomes)
+    rows = (width * _cluster_positions(fitted, chosen)[:, None] + np.arange(width)).ravel()
+    return plot_stacked(replace(found, predicted=found.predicted.iloc[rows]), None, ax)

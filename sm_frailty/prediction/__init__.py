@@ -1,0 +1,1 @@
+"""Curves, state probabilities and frailties from a fitted model, with their standard errors."""

@@ -1,0 +1,222 @@
+"""The fitted baseline as a function of time. It needs the estimate alone, not the rows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core.data import Rows, SurvivalData
+from .._core.jet import variables
+from .._core.linearized import Linearized
+from .._core.numerics import bisect, gauss_panels, sum_by
+from .._core.typing import Array
+from ..baselines import Baseline
+from ..estimation.estimate import Estimate
+from ..estimation.marginal import Spans
+from ..estimation.parametric import Ends
+from ..estimation.risk_sets import Coverage, JumpTimes
+
+# An event time counts as reached when it is missed only by rounding.
+SLACK = 1 + 1e-12
+_MOST_STEPS = 200
+
+
+class BaselineCurve(ABC):
+    """The baseline hazard of each stratum, for the covariates at their internal centre."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate, self.coordinates = estimate, estimate.coordinates
+        self.coefficients = self.coordinates.split(estimate.internal)[0]
+
+    def _loading(self, count: int) -> Array:
+        return np.zeros((len(self.estimate.internal), count))
+
+    def linear(self, rows: Rows, centred: bool = True) -> Linearized:
+        """Give the linear predictor; if centred, relative to this curve's covariates."""
+        exog, offset = self.coordinates.standardize(rows)
+        if not centred:
+            exog, offset = (rows.exog / self.coordinates.scale).T, rows.offset
+        loading = self._loading(len(rows))
+        loading[: len(exog)] = exog
+        return Linearized(self.coefficients @ exog + offset, loading)
+
+    def exposure(self, rows: Rows, spans: Spans, cells: int) -> Linearized:
+        """Give the exposure of each cell, summed over spans of some rows."""
+        linear = self.linear(rows)
+        scale = spans.weight * np.exp(linear.value[spans.row])
+        across = self.cumulative(
+            rows.stratum[spans.row], spans.start, spans.stop, spans.ends_in_event
+        )
+
+        def total(by_span: Array) -> Array:
+            return sum_by(spans.cell, scale * by_span, cells)
+
+        summed = across.through(
+            total(across.value), total, lambda by_cell: scale * by_cell[spans.cell]
+        )
+        summed.loading[:] += total(linear.loading[:, spans.row] * across.value)
+        return summed
+
+    def row_exposures(self, data: SurvivalData) -> Array:
+        """Give the expected events of each row at a frailty of one."""
+        across = self.cumulative(data.strata.codes, data.entry, data.stop, data.event).value
+        return np.exp(self.linear(data.rows).value) * across
+
+    def increments(self, stratum: Array, start: Array, stop: Array) -> Linearized:
+        """Give the chances of a transition that a product integral sums across each span."""
+        return self.cumulative(stratum, start, stop)
+
+    @abstractmethod
+    def cumulative(
+        self, stratum: Array, start: Array, stop: Array, ends_in_event: Any = False
+    ) -> Linearized:
+        """Give the cumulative hazard across each (start, stop]."""
+
+    @abstractmethod
+    def hazard(self, stratum: Array, time: Array, bandwidth: float | None) -> Linearized:
+        """Give the hazard at each time."""
+
+    @abstractmethod
+    def first_time(self, stratum: Array, is_past: Callable[[Array], Array]) -> Array:
+        """Find the first time from which a condition holds, in each of some strata."""
+
+    def default_times(self) -> Array:
+        """Give times at which to draw a curve."""
+        return np.linspace(0, self.estimate.follow_up.max(), 101)[1:]
+
+
+class ParametricCurve(BaselineCurve):
+    """Each stratum's baseline in closed form."""
+
+    def _strata(self, stratum: Array) -> Iterator[tuple[Array, Baseline, slice, list[Any]]]:
+        blocks = self.coordinates.blocks
+        for code in np.unique(stratum):
+            own = variables(self.estimate.internal[blocks[code]])
+            yield stratum == code, self.coordinates.baselines[code], blocks[code], own
+
+    def cumulative(
+        self, stratum: Array, start: Array, stop: Array, ends_in_event: Any = False
+    ) -> Linearized:
+        """Give the cumulative hazard across each (start, stop]."""
+        out, unit = (
+            Linearized(np.zeros(len(stop)), self._loading(len(stop))),
+            self.coordinates.time_unit,
+        )
+        for chosen, baseline, block, own in self._strata(stratum):
+            ends = Ends(start[chosen] / unit, stop[chosen] / unit)
+            jet = baseline._cumulative(ends.times, *own)
+            out.value[chosen] = ends.across(jet.value)
+            out.loading[block, chosen] = ends.across(jet.jacobian(len(own)))
+        return out
+
+    def hazard(self, stratum: Array, time: Array, bandwidth: float | None) -> Linearized:
+        """Give the hazard at each time."""
+        if bandwidth is not None:
+            raise ValueError("bandwidth smooths a Cox baseline; this one is already smooth.")
+        out, unit = (
+            Linearized(np.zeros(len(time)), self._loading(len(time))),
+            self.coordinates.time_unit,
+        )
+        for chosen, baseline, block, own in self._strata(stratum):
+            jet = baseline._log_hazard(np.maximum(time[chosen] / unit, 1e-300), *own)
+            out.value[chosen] = hazard = np.exp(jet.value) / unit
+            out.loading[block, chosen] = np.where(hazard > 0, jet.jacobian(len(own)) * hazard, 0)
+        return out
+
+    def first_time(self, stratum: Array, is_past: Callable[[Array], Array]) -> Array:
+        """Find the first time from which a condition holds; infinity if it never does."""
+        unit, log_range = self.estimate.follow_up.max(), 60.0
+        found = bisect(
+            lambda x: is_past(unit * np.exp(x)), np.full(len(stratum), -log_range), log_range, 48
+        )
+        return np.where(found < log_range, unit * np.exp(found), np.inf)
+
+
+class CoxCurve(BaselineCurve):
+    """A step function, flat after the last event."""
+
+    def __init__(self, estimate: Estimate, times: JumpTimes) -> None:
+        super().__init__(estimate)
+        self.times, self.jumps = times, np.exp(estimate.log_jumps)
+
+    def cumulative(
+        self, stratum: Array, start: Array, stop: Array, ends_in_event: Any = False
+    ) -> Linearized:
+        """Give the cumulative hazard across each (start, stop]."""
+        coverage = Coverage.of(self.times, stratum, start * SLACK, stop * SLACK, ends_in_event)
+        jumps, ones = self.jumps, np.ones(len(stop))
+        return Linearized(
+            coverage.over_spans(jumps, ones),
+            self._loading(len(stop)),
+            lambda change: coverage.over_spans(jumps * change, ones),
+            lambda by_span: jumps * coverage.over_risk_sets(by_span),
+            lambda variances: coverage.over_spans(jumps**2 * variances, ones),
+        )
+
+    def increments(self, stratum: Array, start: Array, stop: Array) -> Linearized:
+        """Sum events over those at risk. Efron's larger jumps would not give Aalen-Johansen."""
+        times, sizes, ones = self.times, self.times.sizes, np.ones(len(stop))
+        whole = replace(times, edges=np.arange(len(times.edges), dtype=np.int32))
+        coverage = Coverage.of(whole, stratum, start * SLACK, stop * SLACK)
+        first = self.jumps[times.edges[:-1]]
+        return Linearized(
+            coverage.over_spans(first * sizes, ones),
+            self._loading(len(stop)),
+            lambda change: coverage.over_spans(first * sizes * times.mean_by_time(change), ones),
+            lambda by_span: np.repeat(first * coverage.over_risk_sets(by_span), sizes),
+            lambda parts: coverage.over_spans(first**2 * sizes * times.mean_by_time(parts), ones),
+        )
+
+    def hazard(self, stratum: Array, time: Array, bandwidth: float | None) -> Linearized:
+        """Smooth the jumps with Epanechnikov's kernel, cut off at the ends of follow-up."""
+        if bandwidth is None:
+            spread = (
+                np.subtract(*np.quantile(self.times.time, [0.75, 0.25])) or self.times.time.max()
+            )
+            bandwidth = 1.5 * spread * (len(self.times.time) / len(self.estimate.follow_up)) ** -0.2
+        if not 0 < bandwidth < np.inf:
+            raise ValueError(f"bandwidth must be positive, not {bandwidth}.")
+        # The kernel is a stack of boxes, each a difference of the cumulative hazard.
+        radii, weights = gauss_panels(np.linspace(0, 1, 17), 2)
+        last = self.estimate.follow_up[stratum, None]
+        centre = np.minimum(time[:, None], last)
+        start, stop = centre - bandwidth * radii, centre + bandwidth * radii
+        widths = np.minimum(stop, last) - np.maximum(
+            start, self.estimate.first_entry[stratum, None]
+        )
+        shares = radii * weights / (np.maximum(widths, 0) @ (radii * weights))[:, None]
+        boxes = self.cumulative(np.repeat(stratum, len(radii)), start.ravel(), stop.ravel())
+
+        def stack(by_box: Array) -> Array:
+            return np.sum(shares * by_box.reshape(shares.shape), axis=1)
+
+        return boxes.through(
+            stack(boxes.value), stack, lambda by_time: (shares * by_time[:, None]).ravel()
+        )
+
+    def first_time(self, stratum: Array, is_past: Callable[[Array], Array]) -> Array:
+        """Find the first event time from which a condition holds; NaN if there is none."""
+        low, high = (
+            np.searchsorted(self.times.stratum, stratum, side) for side in ("left", "right")
+        )
+        end, times = high, np.r_[self.times.time, np.nan]
+        while (low < high).any():
+            middle = (low + high) // 2
+            past = is_past(np.nan_to_num(times[middle])) | (low == high)
+            low, high = np.where(past, low, middle + 1), np.where(past, middle, high)
+        return np.where(high < end, times[high], np.nan)
+
+    def default_times(self) -> Array:
+        """Give the event times, thinned evenly if they are many."""
+        times = np.unique(self.times.time)
+        return times[np.unique(np.linspace(0, len(times) - 1, _MOST_STEPS).round().astype(int))]
+
+
+def curve_of(estimate: Estimate) -> BaselineCurve:
+    """Give the baseline of a fit."""
+    times = estimate.jump_times
+    return ParametricCurve(estimate) if times is None else CoxCurve(estimate, times)

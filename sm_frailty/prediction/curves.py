@@ -1,0 +1,208 @@
+"""Linear predictors, hazards, survival curves and quantiles, for one outcome at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._core.data import Rows
+from .._core.messages import check_alpha, choose
+from .._core.typing import Array
+from ..exceptions import UnsupportedError
+from ..structures.posteriors.base import KnownFrailty
+from .delta_method import Contribution
+from .fitted_model import FittedModel
+from .intervals import SCALES, hazard_interval, normal_quantile, symmetric_interval
+from .new_data import Target, checked_times, read_target, values_by_row, warn_if_beyond_follow_up
+from .row_hazards import LogEstimate, RowHazards
+from .table import PredictionTable, tabulate
+
+_WHICH = ("linear", "hazard", "cumulative_hazard", "survival", "quantile")
+# From a normal quantile to the estimates, standard errors, lower and upper ends.
+_Intervals = Callable[[float], list[Array]]
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """What is to be predicted. The fields are the arguments of ``get_prediction``."""
+
+    which: str
+    times: Any
+    q: ArrayLike
+    bandwidth: float | None
+    scale: str
+
+
+def predict(
+    fitted: FittedModel, target: Target, estimand: Estimand, alpha: float | None
+) -> PredictionTable:
+    """Predict for some rows; with ``alpha=None``, without standard errors."""
+    which, times, with_se = estimand.which, estimand.times, alpha is not None
+    choose("which", which, _WHICH)
+    choose("scale", estimand.scale, SCALES)
+    if alpha is not None:
+        check_alpha(alpha)
+    if times is not None and which in ("linear", "quantile"):
+        raise ValueError(f'times does not apply to which="{which}". Ask for which="survival", say.')
+    new, hazards = read_target(fitted, target, needs_kind=which != "linear")
+    index, kept, columns = new.index, new.kept, None
+    row = np.arange(len(kept))
+    if which == "linear":
+        intervals = _linear_predictor(fitted, hazards, target.kind, with_se)
+    elif which == "quantile":
+        columns = pd.Index(np.atleast_1d(np.asarray(estimand.q, dtype=float)), name="q")
+        row, q = row.repeat(len(columns)), np.tile(columns, len(kept))
+        intervals = partial(_quantiles, fitted, hazards, row, q, estimand.scale)
+    else:
+        if isinstance(times, str):
+            at = checked_times(values_by_row(fitted, target, new, times, "times"))
+        else:
+            grid = fitted.curve.default_times() if times is None else checked_times(times)
+            columns = pd.Index(grid, name="time")
+            row, at = row.repeat(len(grid)), np.tile(grid, len(kept))
+        if times is not None:
+            warn_if_beyond_follow_up(fitted, new.rows.stratum[row], at)
+        intervals = _curve(fitted, hazards, row, at, estimand, with_se)
+
+    def table(values: Array) -> Any:
+        full = np.full((len(index), len(values) // len(kept)), np.nan)
+        full[kept] = values.reshape(len(kept), -1)
+        if columns is None:
+            return pd.Series(full[:, 0], index, name=which)
+        return pd.DataFrame(full, index, columns)
+
+    stepped = fitted.is_cox and which != "hazard"
+    return tabulate(lambda z: [*map(table, intervals(z))], which, target.kind, alpha, stepped)
+
+
+def _standard_error(fitted: FittedModel, found: LogEstimate, with_se: bool) -> Array:
+    return found.standard_error(fitted.delta_method) if with_se else np.nan * found.value
+
+
+@np.errstate(all="ignore")
+def _curve(
+    fitted: FittedModel,
+    hazards: RowHazards,
+    row: Array,
+    time: Array,
+    estimand: Estimand,
+    with_se: bool,
+) -> _Intervals:
+    if estimand.which == "hazard":
+        found = hazards.log_hazard(row, time, with_se, estimand.bandwidth)
+    else:
+        found = hazards.log_cumulative(row, time, with_se)
+    se = _standard_error(fitted, found, with_se)
+    return partial(hazard_interval, estimand.which, found.value, se, scale=estimand.scale)
+
+
+@np.errstate(all="ignore")
+def _linear_predictor(
+    fitted: FittedModel, hazards: RowHazards, kind: str | None, with_se: bool
+) -> _Intervals:
+    """Give x'b + offset; for a cluster or a given frailty, with the log frailty added."""
+    linear, row = fitted.curve.linear(hazards.rows, centred=False), np.arange(len(hazards.rows))
+    found = LogEstimate(linear.value, [Contribution(np.ones(len(row)), linear, row)], 0.0)
+    if kind in ("conditional", "dynamic"):
+        # The relative hazard is the frailty times the centred risk, whose contribution comes last.
+        relative = hazards.log_relative_hazard(row, hazards.survived, with_se)
+        value = linear.value + relative.value - hazards.linear.value
+        contributions = found.contributions + relative.contributions[:-1]
+        found = LogEstimate(value, contributions, relative.own_variance)
+    se = _standard_error(fitted, found, with_se)
+    return np.errstate(all="ignore")(partial(symmetric_interval, found.value, se))
+
+
+@np.errstate(all="ignore")
+def _quantiles(
+    fitted: FittedModel, hazards: RowHazards, row: Array, q: Array, scale: str, z: float
+) -> list[Array]:
+    """Find where the survival curve, and each edge of its band, comes down to 1 - q.
+
+    The interval is that of Brookmeyer and Crowley (1982), Biometrics 38, 29-41.
+    """
+    if not np.all((q > 0) & (q < 1)):
+        raise ValueError("q must lie strictly between 0 and 1.")
+    curve_itself, lower_edge, upper_edge = 0, 2, 3
+
+    def crossing(edge: int) -> Array:
+        def is_past(time: Array) -> Array:
+            found = hazards.log_cumulative(row, time, edge != curve_itself)
+            se = _standard_error(fitted, found, edge != curve_itself)
+            return hazard_interval("survival", found.value, se, z, scale)[edge] <= 1 - q
+
+        return fitted.curve.first_time(hazards.rows.stratum[row], is_past)
+
+    estimate = crossing(curve_itself)
+    if np.isnan(z):
+        return [estimate, *[np.nan * estimate] * 3]
+    # Far below the estimate the band can open out again, so search only down from it.
+    lower, upper = np.fmin(crossing(lower_edge), estimate), crossing(upper_edge)
+    return [estimate, (upper - lower) / (2 * z), lower, upper]
+
+
+def baseline_hazard(
+    fitted: FittedModel,
+    times: ArrayLike | None,
+    cumulative: bool,
+    alpha: float,
+    bandwidth: float | None,
+) -> PredictionTable:
+    """Give each stratum's hazard for all covariates at zero and a frailty of one."""
+    check_alpha(alpha)
+    labels, count = fitted.strata_labels, len(fitted.strata_labels)
+    grid = fitted.curve.default_times() if times is None else checked_times(times)
+    rows = Rows(np.zeros((count, len(fitted.spec.fe_names))), np.zeros(count), np.arange(count))
+    frailty, from_origin = KnownFrailty(np.ones(count)), np.full(count, -1.0)
+    hazards = RowHazards(fitted.curve, rows, frailty, from_origin, counted=False)
+    row, at = rows.stratum.repeat(len(grid)), np.tile(grid, count)
+    which = "cumulative_hazard" if cumulative else "hazard"
+    intervals = _curve(
+        fitted, hazards, row, at, Estimand(which, grid, 0, bandwidth, "log-log"), True
+    )
+    beyond = fitted.is_cox & (at > fitted.estimate.follow_up[row])
+
+    def table(values: Array) -> pd.DataFrame:
+        known = np.where(beyond, np.nan, values)
+        return pd.DataFrame(known.reshape(count, -1), labels, pd.Index(grid, name="time"))
+
+    stepped = fitted.is_cox and cumulative
+    return tabulate(lambda z: [*map(table, intervals(z))], which, "baseline", alpha, stepped)
+
+
+def marginal_hazard_ratio(
+    fitted: FittedModel, exposed: Any, reference: Any, times: ArrayLike | None, alpha: float
+) -> pd.DataFrame:
+    """Give exp((x1 - x0)'b) E[U | T > t, x1] / E[U | T > t, x0] at each time t."""
+    if fitted.has_several_outcomes:
+        raise UnsupportedError(
+            'With several outcomes, compare transition_probabilities(kind="marginal") instead.'
+        )
+    check_alpha(alpha)
+    if times is None:
+        grid = np.unique(np.r_[0, fitted.curve.default_times()])
+    else:
+        grid = checked_times(times)
+    a, first = read_target(fitted, Target(exposed, "marginal"))
+    b, second = read_target(fitted, Target(reference, "marginal"))
+    if len(a.index) != 1 or len(b.index) != 1 or a.rows.stratum[0] != b.rows.stratum[0]:
+        raise ValueError("exposed and reference must be one row each, in the same stratum.")
+    row = np.zeros(len(grid), dtype=np.intp)
+    if times is not None:
+        warn_if_beyond_follow_up(fitted, a.rows.stratum[row], grid)
+    with np.errstate(all="ignore"):
+        top, bottom = (part.log_relative_hazard(row, grid, True) for part in (first, second))
+        negated = [Contribution(-c.slope, c.linearized, c.index) for c in bottom.contributions]
+        se = np.sqrt(fitted.delta_method.variance(top.contributions + negated))
+        ratio, _, lower, upper = symmetric_interval(
+            top.value - bottom.value, se, normal_quantile(alpha)
+        )
+        conditional = (first.linear.value - second.linear.value)[row]
+        logs = {"hazard_ratio": ratio, "lower": lower, "upper": upper, "conditional": conditional}
+        return np.exp(pd.DataFrame(logs, pd.Index(grid, name="time")))

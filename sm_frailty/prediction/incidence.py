@@ -1,0 +1,140 @@
+"""Predictions for competing risks: cumulative incidence, and its standardisation by cluster."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._core.messages import check_alpha, choose, warn
+from .._core.outcomes import crossed
+from .._core.typing import Array
+from ..exceptions import DataWarning, UnsupportedError
+from .curves import Estimand, predict
+from .fitted_model import FittedModel
+from .frailty_terms import require_cluster_frailties
+from .intervals import log_interval, logit_interval
+from .new_data import Target
+from .occupancy.frailties import ClusterFrailties
+from .occupancy.markov import Query
+from .occupancy.propagation import Simulation, propagate
+from .occupancy.standardized import standardize
+from .states import labelled, time_grid
+from .table import PredictionTable, tabulate
+
+_WHICH = ("linear", "hazard", "cumulative_hazard", "cumulative_incidence", "survival")
+_HAZARD_STEPS = 60
+
+
+def _cumulative_hazards(values: Array, states: int) -> tuple[Array, Array]:
+    """Share each fall in log survival among the causes as their incidence rises.
+
+    The marginal cumulative hazard of cause k is the integral of dF_k / S. ``values`` has S and the
+    F_k, flattened from (times, states). The matrix has their derivatives, one output to a column.
+    """
+    table = np.vstack([np.eye(1, states), values.reshape(-1, states)])
+    survival, rises = np.maximum(table[:, 0], 1e-300), np.diff(table, axis=0)
+    fall, lost = -np.diff(np.log(survival)), -np.diff(survival)
+    rate = np.where(fall > 1e-9, fall / np.where(lost > 0, lost, 1), 1 / survival[1:])
+    count = len(rate)
+    # By a step's end, its rise counts with the rate, and its survival lowers the rate.
+    own = np.zeros((count + 1, states, count, states))
+    for j, k in np.ndindex(count, states):
+        own[j : j + 2, k, j, k] = -rate[j], rate[j]
+        own[j : j + 2, 0, j, k] -= rises[j, k] * rate[j] / survival[j : j + 2] / 2
+    matrix = np.cumsum(own[1:], axis=2).reshape(count * states, -1)
+    return np.cumsum(rises * rate[:, None], axis=0).ravel(), matrix
+
+
+def predict_causes(
+    fitted: FittedModel, target: Target, estimand: Estimand, alpha: float | None
+) -> PredictionTable:
+    """Give each cause's hazard or cumulative incidence, or the survival from all causes."""
+    which = choose("which", estimand.which, _WHICH)
+    averaged = fitted.has_frailty and target.is_averaged
+    if which == "hazard" and averaged:
+        raise UnsupportedError(
+            'Averaged over the frailties, ask for which="cumulative_hazard" instead.'
+        )
+    is_hazard = which == "cumulative_hazard"
+    if which in ("linear", "hazard") or (is_hazard and not averaged):
+        return predict(fitted, target, estimand, alpha)
+    if alpha is not None:
+        check_alpha(alpha)
+    if isinstance(estimand.times, str):
+        raise UnsupportedError(f'which="{which}" takes the same times for every row.')
+    grid = time_grid(fitted, estimand.times)
+    cuts, transform = np.unique(grid), None
+    if is_hazard:
+        cuts = np.unique(np.r_[grid, np.linspace(0, 1, _HAZARD_STEPS) ** 2 * grid.max()])
+        transform = partial(_cumulative_hazards, states=len(fitted.outcomes.states))
+    index, values, se = propagate(
+        fitted, target, [Query(0, -1.0, cuts)], alpha is not None, Simulation(), transform
+    )
+    states = slice(0, 1) if which == "survival" else slice(1, None)
+    values, se = (part[:, states, np.searchsorted(cuts, grid)] for part in (values, se))
+    tables_at = labelled(
+        partial(log_interval if is_hazard else logit_interval, values, se),
+        index if which == "survival" else crossed(index, fitted.outcomes.labels, "cause"),
+        pd.Index(grid, name="time"),
+    )
+    return tabulate(tables_at, which, target.kind, alpha, fitted.is_cox)
+
+
+def first_rows(fitted: FittedModel) -> Array:
+    """Mark one row of each patient, among those of the data as it was given."""
+    require_cluster_frailties(fitted)
+    data, width = fitted.rows(), len(fitted.outcomes)
+    start, censored = data.entry[::width], data.event.reshape(-1, width).sum(axis=1) == 0
+    if not (late := start > 0).any():
+        return ~late
+
+    def keys(rows: Array, times: Array) -> pd.MultiIndex:
+        table = pd.DataFrame({"g": data.groups[0].codes[::width], "time": times})[rows]
+        return pd.MultiIndex.from_frame(table.assign(nth=table.groupby(["g", "time"]).cumcount()))
+
+    continues = late.copy()
+    continues[late] = keys(late, start).isin(keys(censored, data.stop[::width]))
+    if continues.any() and not np.array_equal(continues, late):
+        warn(
+            f"Of {late.sum()} rows that start late, {continues.sum()} start where a censored row of"
+            " their cluster ends. Those are taken to continue it, and not to be further"
+            " patients.",
+            DataWarning,
+        )
+    return ~continues
+
+
+@np.errstate(all="ignore")
+def incidence_by_cluster(
+    fitted: FittedModel, patients: Array, times: Array, with_se: bool
+) -> list[Array]:
+    """Average the incidence of the marked patients at each cluster's predicted frailties.
+
+    The shape is (clusters, causes, times). ``with_se`` adds two arrays: the variance of the
+    incidence, and that of its excess over the clusters' mean.
+    """
+    data, width = fitted.rows(), len(fitted.outcomes)
+    clusters = ClusterFrailties(lambda: fitted.multivariate_frailties, fitted.delta_method, with_se)
+    rows, weights = data.rows.take(patients.repeat(width)), data.weights[::width][patients]
+    distinct, as_given = np.unique(times, return_inverse=True)
+    parts = standardize(fitted.curve, fitted.outcomes, rows, weights, distinct, clusters)
+    return [part[:, as_given].swapaxes(1, 2)[:, 1:] for part in parts]
+
+
+def standardized_incidence(
+    fitted: FittedModel, times: ArrayLike | None, alpha: float | None
+) -> PredictionTable:
+    """Give the cumulative incidence that all the patients together would have at each cluster."""
+    if alpha is not None:
+        check_alpha(alpha)
+    grid = time_grid(fitted, times)
+    values, *variances = incidence_by_cluster(fitted, first_rows(fitted), grid, alpha is not None)
+    tables_at = labelled(
+        partial(logit_interval, values, np.sqrt(variances[0]) if variances else values * np.nan),
+        crossed(fitted.spec.design.group_labels[0], fitted.outcomes.labels, "cause"),
+        pd.Index(grid, name="time"),
+    )
+    return tabulate(tables_at, "cumulative_incidence", "standardized", alpha, fitted.is_cox)

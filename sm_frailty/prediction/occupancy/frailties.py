@@ -1,0 +1,117 @@
+"""What a prediction of states assumes of the frailties."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.numerics import chunks
+from ..._core.typing import Array
+from ...structures.posteriors.multivariate import MultivariateFrailties
+from ..delta_method import DeltaMethod
+from .subjects import Subjects
+
+_FOR_DERIVATIVES = 128
+
+
+@dataclass(frozen=True)
+class AssumedFrailties:
+    """Frailties to average over.
+
+    If they rest on a cluster's history, ``coordinates`` has the estimation errors of their
+    logarithms, as in ``DeltaMethod.coordinates``.
+    If one value is plugged in, ``covariance`` is its posterior covariance.
+    """
+
+    subjects: Subjects
+    coordinates: Array | None = None
+    covariance: Array | None = None
+
+    @cached_property
+    def few(self) -> Subjects:
+        """A few points that stand for all, enough for the derivatives."""
+        return self.subjects.reduced(_FOR_DERIVATIVES)
+
+    def own_variance(self, shifts: Array) -> Array | float:
+        """Give the variance that comes from plugging in."""
+        if self.covariance is None:
+            return 0.0
+        return np.sum(shifts * (self.covariance @ shifts), axis=0)
+
+
+def fixed_frailties(log_frailty: Array, parameters: int, weights: Array | None = None) -> Subjects:
+    """Give frailties, by draw and outcome, that no parameter moves."""
+    logs = np.atleast_2d(log_frailty)
+    loading = np.broadcast_to(0.0, (*logs.shape, parameters))
+    return Subjects(logs, loading, np.ones(1) if weights is None else weights)
+
+
+class ClusterFrailties:
+    """The frailties of a fit's clusters. Only ``with_se`` needs the rows of the fit."""
+
+    def __init__(
+        self,
+        frailties: Callable[[], MultivariateFrailties],
+        delta_method: DeltaMethod,
+        with_se: bool,
+    ) -> None:
+        self._frailties, self.delta_method, self.with_se = frailties, delta_method, with_se
+        self.cov = delta_method.estimate.internal_cov
+
+    @cached_property
+    def frailties(self) -> MultivariateFrailties:
+        """The posterior of every cluster's frailties."""
+        return self._frailties()
+
+    @cached_property
+    def population(self) -> AssumedFrailties:
+        """The frailties of a new cluster."""
+        frailties, new = self.frailties, np.array([self.frailties.shape[0]])
+        logs, weights = frailties.draws(new, frailties.values)
+        first = len(self.cov) - len(frailties.values)
+        loading = np.zeros((*logs[0].T.shape, len(self.cov)))
+        for i in np.flatnonzero(np.diag(self.cov)[first:] * self.with_se):
+            size = abs(frailties.values[i])
+            step = 1e-3 * min(np.sqrt(self.cov[first + i, first + i]), size, abs(1 - size) or 1)
+            move = step * np.eye(len(frailties.values))[i]
+            up, down = (
+                frailties.draws(new, frailties.values + sign * move)[0][0].T for sign in (1, -1)
+            )
+            loading[..., first + i] = np.where(logs[0].T > -30, up - down, 0) / (2 * step)
+        return AssumedFrailties(Subjects(logs[0].T, loading, weights[0]))
+
+    @cached_property
+    def coordinates(self) -> Array:
+        """The estimation errors of the log frailties, by coordinate, cluster and outcome."""
+        return self.delta_method.coordinates(self.frailties.log_typical).reshape(
+            -1, *self.frailties.shape
+        )
+
+    def covariances(self, clusters: Array) -> Array:
+        """Give the posterior covariance of each sorted cluster's frailties, over their means."""
+        parts = []
+        for part in chunks(len(clusters), self.frailties.shape[1], 500):
+            logs, weights = self.frailties.draws(clusters[part], self.frailties.values)
+            values = np.exp(logs)
+            gaps = values / (values @ weights[..., None]) - 1
+            parts.append((gaps * weights[:, None]) @ gaps.swapaxes(1, 2))
+        return np.concatenate(parts)
+
+    def of_cluster(self, cluster: int, plugged: bool) -> AssumedFrailties:
+        """Give a cluster's typical frailties, or else their posterior."""
+        if cluster < 0:
+            return self.population
+        frailties, own = self.frailties, np.array([cluster])
+        coordinates = self.coordinates[:, cluster] if self.with_se else None
+        if plugged:
+            covariance = self.covariances(own)[0] if self.with_se else None
+            return AssumedFrailties(
+                fixed_frailties(np.log(frailties.typical[cluster]), len(self.cov)),
+                coordinates,
+                covariance,
+            )
+        logs, weights = frailties.draws(own, frailties.values)
+        return AssumedFrailties(fixed_frailties(logs[0].T, len(self.cov), weights[0]), coordinates)

@@ -1,0 +1,183 @@
+"""Simulated histories, for hazards that depend on when a state was entered.
+
+Standard errors come from the likelihood ratio: the derivative of a mean in any parameter is the
+covariance of the outcome with the path's score.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.numerics import sparse_from, sum_by
+from ..._core.outcomes import Outcomes
+from ..._core.typing import Array
+from ...exceptions import LimitError
+from .derivatives import Derivatives
+from .markov import Query
+from .steps import Steps
+from .subjects import Subjects
+
+_BATCH, _MOST_STAYS = 10_000, 1000
+
+
+@dataclass(frozen=True)
+class _Stays:
+    """Some paths' stays in one state, across the steps ``first`` to ``last``."""
+
+    state: int
+    path: Array
+    since: Array
+    until: Array
+    first: Array
+    last: Array
+    kinds: Array
+    risk: Array
+    taken: Array
+    entry: Array
+
+
+class Paths:
+    """``subject`` has one member for each of the ``entries``, the times of entering a state."""
+
+    def __init__(
+        self, outcomes: Outcomes, steps: Steps, reset: bool, entries: Array, subject: Subjects
+    ) -> None:
+        self.outcomes, self.steps, self.reset = outcomes, steps, reset
+        self.entries, self.subject = entries, subject
+        self.rises = np.zeros((len(outcomes), len(steps.grid)))
+        self.rises[steps.kind, steps.step] = steps.rises
+        self.cumulative = np.cumsum(self.rises, axis=1) - self.rises
+
+    def run(
+        self,
+        query: Query,
+        entered: float,
+        frailty: Subjects,
+        count: int,
+        rng: np.random.Generator,
+        with_se: bool,
+    ) -> tuple[Array, Array, list[Derivatives]]:
+        """Give means, their Monte Carlo variances, and derivatives from each half of the paths."""
+        batches = 2 * -(-count // (2 * _BATCH))
+        size, means, variances = -(-count // batches), [], []
+        derivatives: dict[int, Derivatives] = {}
+        for batch in range(batches):
+            levels = (np.arange(size) + rng.random()) / size
+            draw = np.searchsorted(np.cumsum(frailty.weights)[:-1], levels)
+            stays = self._simulate(query, entered, frailty.log_risk[draw], rng)
+            found = self._outputs(query, stays, size)
+            means.append(found.mean(axis=0))
+            variances.append(found.var(axis=0))
+            if with_se:
+                part = self._derivatives(stays, (found - means[-1]) / size, frailty.loading[draw])
+                derivatives[batch % 2] = derivatives[batch % 2] + part if batch > 1 else part
+        halves = [half * (2 / batches) for half in derivatives.values()]
+        return np.mean(means, axis=0), np.mean(variances, axis=0) / (size * batches), halves
+
+    def _simulate(
+        self, query: Query, entered: float, log_frailty: Array, rng: np.random.Generator
+    ) -> list[_Stays]:
+        size = len(log_frailty)
+        stays: list[_Stays] = []
+        state, path = np.full(size, query.state), np.arange(size)
+        entry, now = np.full(size, float(entered)), np.full(size, float(query.start))
+        for _ in range(_MOST_STAYS):
+            if not len(path):
+                return stays
+            for current, own in [(s, path[state[path] == s]) for s in np.unique(state[path])]:
+                stay = self._leave(int(current), own, entry[own], now[own], log_frailty[own], rng)
+                stays.append(stay)
+                state[own] = self.outcomes.target[stay.taken]
+                entry[own] = now[own] = stay.until
+            path = path[now[path] <= query.times[-1] * (1 + 1e-12)]
+        raise LimitError(
+            f"A simulated history has over {_MOST_STAYS:,} stays. Ask for earlier times."
+        )
+
+    def _leave(
+        self,
+        state: int,
+        path: Array,
+        entry: Array,
+        now: Array,
+        log_frailty: Array,
+        rng: np.random.Generator,
+    ) -> _Stays:
+        kinds, steps = np.flatnonzero(self.outcomes.origin == state), self.steps
+        grid, end = np.maximum(steps.grid, 0), len(steps.grid) - 1
+        log_risk = [np.interp(entry, self.entries, self.subject.log_risk[:, k]) for k in kinds]
+        risk = np.exp(np.reshape(log_risk, (-1, len(path))) + log_frailty.T[kinds])
+        zero = entry * self.reset
+        clock = np.where(now < 0, -1, now - zero)
+        cumulative, first = self.cumulative[kinds], steps.position(clock)
+
+        def passed(position: Array) -> Array:
+            return np.sum(risk * cumulative[:, position], axis=0)
+
+        def share(position: Array, time: Array) -> Array:
+            width = grid[np.minimum(position + 1, end)] - grid[position]
+            return np.divide(time - grid[position], width, np.zeros(len(time)), where=width > 0)
+
+        level = passed(first) + rng.exponential(size=len(path))
+        if not steps.stepped:
+            rate = np.sum(risk * self.rises[kinds][:, first], axis=0)
+            level += rate * share(first, np.maximum(clock, 0))
+        last, beyond = first, np.full(len(path), end + 1)
+        while (beyond - last > 1).any():
+            middle = (last + beyond) // 2
+            reached = passed(middle) < level
+            last, beyond = np.where(reached, middle, last), np.where(reached, beyond, middle)
+        rates = np.cumsum(risk * self.rises[kinds][:, last], axis=0)
+        leaves, total = (last < end) & bool(len(kinds)), rates[-1] if len(kinds) else 0 * now
+        choice = np.sum(rates[:-1] < rng.random(len(path)) * total, axis=0)
+        within = 1.0 if steps.stepped else (level - passed(last)) / np.where(leaves, total, 1)
+        time = grid[last] + within * (grid[np.minimum(last + 1, end)] - grid[last])
+        until, taken = np.where(leaves, zero + time, np.inf), np.r_[kinds, -1][choice]
+        nearest = np.interp(entry, self.entries, np.arange(len(self.entries))).round().astype(int)
+        return _Stays(
+            state, path, now, until, first, last, kinds, risk, np.where(leaves, taken, -1), nearest
+        )
+
+    def _outputs(self, query: Query, stays: list[_Stays], size: int) -> Array:
+        out = np.zeros((size, len(self.outcomes.states), len(query.times)))
+        times = query.times * (1 + 1e-12 * (not query.integrate))
+        for stay in stays:
+            since, until = stay.since[:, None], stay.until[:, None]
+            if query.integrate:
+                inside = np.maximum(np.minimum(times, until) - np.maximum(since, 0), 0)
+            else:
+                inside = (since <= times) & (times < until)
+            out[stay.path, stay.state] += inside
+        return out.swapaxes(1, 2).reshape(size, -1)
+
+    def _derivatives(
+        self, stays: list[_Stays], outputs: Array, frailty_loading: Array
+    ) -> Derivatives:
+        steps, size, kinds = self.steps, len(outputs), len(self.outcomes)
+        by_parameter = np.zeros((size, frailty_loading.shape[2]))
+        by_shift = np.zeros((size, kinds))
+        by_slot = np.zeros((len(steps.increments.value), outputs.shape[1]))
+        shape = len(steps.grid) + 1, size
+        for kind in range(kinds):
+            own = [(s, s.risk[list(s.kinds).index(kind)]) for s in stays if kind in s.kinds]
+            if not own:
+                continue
+            path, first, last, taken, entry = (
+                np.concatenate([getattr(stay, name) for stay, _ in own])
+                for name in ("path", "first", "last", "taken", "entry")
+            )
+            risk, event = np.concatenate([part for _, part in own]), 1.0 * (taken == kind)
+            # A path that leaves during a step has been exposed to about half of it.
+            exposed = self.cumulative[kind, last] + self.rises[kind, last] / 2
+            score = event - risk * (exposed - self.cumulative[kind, first])
+            by_shift[:, kind] = sum_by(path, score, size)
+            loading = self.subject.loading[entry, kind] + frailty_loading[path, kind]
+            by_parameter += sum_by(path, loading.T * score, size).T
+            ends = np.r_[risk, -risk / 2, -risk / 2], np.r_[first, last, last + 1], np.tile(path, 3)
+            at_risk = np.cumsum(sparse_from(*ends, shape) @ outputs, axis=0)
+            events, used = sparse_from(event, last, path, shape) @ outputs, steps.kind == kind
+            step = steps.step[used]
+            by_slot[steps.slot[used]] += events[step] - steps.rises[used, None] * at_risk[step]
+        return Derivatives(by_parameter.T @ outputs, by_shift.T @ outputs, by_slot)

@@ -1,0 +1,147 @@
+"""Carrying subjects through the states, by the product integral or by simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._core.messages import warn
+from ..._core.typing import Array
+from ...exceptions import ExtrapolationWarning, UnsupportedError
+from ..fitted_model import FittedModel
+from ..new_data import Target
+from .derivatives import Derivatives, StepDeltaMethod
+from .markov import Markov, Query
+from .paths import Paths
+from .profiles import RiskProfile, risk_profiles
+from .steps import steps_through
+
+# Turns a query's outputs into others, and gives the matrix of their derivatives.
+Transform = Callable[[Array], tuple[Array, Array]]
+_Variance = Callable[[Derivatives], Array]
+_ENTRY_TIMES = 201
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """How to simulate a model that is not Markov. ``entered`` is by default each start."""
+
+    entered: float | None = None
+    n_paths: int = 50_000
+    seed: Any = 0
+
+
+def _is_markov(fitted: FittedModel) -> bool:
+    resets = fitted.spec.options.get("clock") == "reset" and np.ptp(fitted.outcomes.origin)
+    return not resets and not fitted.entry_is_covariate
+
+
+@np.errstate(all="ignore")
+def propagate(
+    fitted: FittedModel,
+    target: Target,
+    queries: list[Query],
+    with_se: bool,
+    simulation: Simulation,
+    transform: Transform | None = None,
+) -> tuple[pd.Index, Array, Array]:
+    """Give the subjects' index, and values and standard errors of shape (subjects, states, times).
+
+    The times of all the queries come one after another.
+    """
+    if target.survived is not None or target.history is not None or target.member != "new":
+        raise UnsupportedError(
+            "With several outcomes, survived=, member= and history= do not apply. Use "
+            "transition_probabilities(start=...)."
+        )
+    cuts = np.concatenate([np.r_[query.start, query.times] for query in queries])
+    entries = np.zeros(1)
+    if fitted.entry_is_covariate:
+        earliest = max(0.0, cuts.min() if simulation.entered is None else simulation.entered)
+        entries = np.linspace(earliest, cuts.max(), _ENTRY_TIMES)
+    index, profile_of, profiles = risk_profiles(fitted, target, with_se, entries)
+    by_strata: dict[bytes, tuple[Markov, StepDeltaMethod | None]] = {}
+    found = []
+    for profile in profiles:
+        if (key := profile.strata.tobytes()) not in by_strata:
+            grids = steps_through(fitted.curve, profile.strata, cuts)
+            step_delta = StepDeltaMethod(fitted.delta_method, grids[0]) if with_se else None
+            by_strata[key] = Markov(fitted.outcomes, grids), step_delta
+        markov, step_delta = by_strata[key]
+        variance = partial(_variance, fitted, step_delta, profile) if step_delta else None
+        if _is_markov(fitted):
+            parts = [_multiply(markov, query, profile, variance, transform) for query in queries]
+        else:
+            reset = fitted.spec.options["clock"] == "reset"
+            paths = Paths(fitted.outcomes, markov.grids[0], reset, entries, profile.subject)
+            parts = [_simulate(paths, query, profile, variance, simulation) for query in queries]
+        found.append(np.hstack(parts))
+        _warn_of_unknown_hazards(fitted, profile, found[-1][0])
+    # An incomplete row has the profile -1, which picks the NaN at the end.
+    table = np.array([*found, np.nan * found[0]])[profile_of]
+    states = len(fitted.outcomes.states)
+    values, variances = table.reshape(len(index), 2, -1, states).transpose(1, 0, 3, 2)
+    return index, values, np.sqrt(np.maximum(variances, 0))
+
+
+def _variance(
+    fitted: FittedModel, step_delta: StepDeltaMethod, profile: RiskProfile, derivatives: Derivatives
+) -> Array:
+    coordinates = step_delta.coordinates(derivatives, profile.frailty.coordinates)
+    return (
+        fitted.delta_method.variance_of(coordinates)
+        + step_delta.own_variance(derivatives.slots)
+        + profile.frailty.own_variance(derivatives.shifts)
+    )
+
+
+def _multiply(
+    markov: Markov,
+    query: Query,
+    profile: RiskProfile,
+    variance: _Variance | None,
+    transform: Transform | None,
+) -> Array:
+    """Give a query's outputs and their variances, by the Aalen-Johansen product."""
+    values = markov.values(query, profile.subject + profile.frailty.subjects)
+    values, matrix = transform(values) if transform else (values, None)
+    if variance is None:
+        return np.array([values, np.nan * values])
+    derivatives = markov.derivatives(query, profile.subject + profile.frailty.few)
+    return np.array([values, variance(derivatives if matrix is None else derivatives @ matrix)])
+
+
+def _simulate(
+    paths: Paths,
+    query: Query,
+    profile: RiskProfile,
+    variance: _Variance | None,
+    simulation: Simulation,
+) -> Array:
+    """Give a query's outputs and their variances, from simulated histories."""
+    entered = max(query.start, 0) if simulation.entered is None else simulation.entered
+    rng = np.random.default_rng(simulation.seed)
+    values, noise, halves = paths.run(
+        query, entered, profile.frailty.subjects, simulation.n_paths, rng, variance is not None
+    )
+    if variance is None:
+        return np.array([values, np.nan * values])
+    # The product of two independent estimates of a derivative is free of their noise.
+    a, b = halves
+    return np.array([values, noise + (variance(a + b) - variance(a + b * -1)) / 4])
+
+
+def _warn_of_unknown_hazards(fitted: FittedModel, profile: RiskProfile, values: Array) -> None:
+    outcomes = fitted.outcomes
+    reached = values.reshape(-1, len(outcomes.states)).sum(axis=0)[outcomes.origin] > 0
+    for k in np.flatnonzero(reached & (profile.strata < 0)).tolist():
+        warn(
+            f"Nobody in a row's stratum was at risk of {outcomes.name}"
+            f" {fitted.outcome_title(k)}, so its hazard is unknown, and is taken to be zero.",
+            ExtrapolationWarning,
+        )

@@ -1,0 +1,97 @@
+"""The baseline hazards of a subject's transitions, cut into steps of time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.linearized import Linearized
+from ..._core.typing import Array
+from ..baseline_curves import SLACK, BaselineCurve, CoxCurve
+
+MOST_EXACT_STEPS, _MOST_REPEATED_STEPS = 10_000, 200_000
+_POOLED, _GEOMETRIC, _EVEN = 1500, 700, 300
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Step s runs from ``grid[s]`` to ``grid[s + 1]``.
+
+    ``increments`` has a value, or slot, for each step and baseline that rises there. An entry is a
+    slot with one transition, or kind, that uses it; the entries are in order of their steps.
+    """
+
+    grid: Array
+    increments: Linearized
+    step: Array
+    slot: Array
+    kind: Array
+    stepped: bool
+
+    @classmethod
+    def of(cls, curve: BaselineCurve, strata: Array, grid: Array, stepped: bool) -> Steps:
+        """Cut the baselines ``strata``, one for each transition; -1 has no hazard."""
+        codes = np.unique(strata[strata >= 0])
+        step, which = np.divmod(np.arange((len(grid) - 1) * len(codes)), len(codes))
+        rises = curve.increments(codes[which], grid[step], grid[step + 1]).value > 0
+        step, stratum = step[rises], codes[which[rises]]
+        slot, kind = (np.ascontiguousarray(x) for x in np.nonzero(stratum[:, None] == strata))
+        increments = curve.increments(stratum, grid[step], grid[step + 1])
+        return cls(grid, increments, step[slot], slot, kind, stepped)
+
+    @cached_property
+    def pointer(self) -> Array:
+        """The first entry of each step."""
+        return np.searchsorted(self.step, np.arange(len(self.grid)))
+
+    @cached_property
+    def rises(self) -> Array:
+        """The increment of each entry."""
+        return self.increments.value[self.slot]
+
+    def position(self, time: Array | float) -> Array:
+        """Count the steps that have ended by some times; the origin is before all."""
+        return np.maximum(np.searchsorted(self.grid, time * SLACK, "right") - 1, 0)
+
+
+def steps_through(
+    curve: BaselineCurve, strata: Array, times: Array, repeats: int = 1
+) -> list[Steps]:
+    """Cut time up to the last of some times, with a cut at each. A time of -1 is the origin.
+
+    A Cox baseline of moderate size gets one set of steps, which is exact. Otherwise there is a
+    second with twice the spacing, and the two extrapolate to the limit. That starts sooner if the
+    steps are to be taken many times.
+    """
+    codes, last = np.unique(strata[strata >= 0]), max(times.max(), 0)
+    cuts = np.r_[-1, times]
+    if isinstance(curve, CoxCurve):
+        edges = np.searchsorted(curve.times.stratum, [codes, codes + 1])
+        events = np.concatenate([curve.times.time[first:end] for first, end in edges.T])
+        grid = np.unique(np.r_[cuts, events[events <= last * SLACK]])
+        grid = grid[np.r_[grid[1:] > np.maximum(grid[:-1] * SLACK, grid[:-1]), True]]
+        exact = Steps.of(curve, strata, grid, True)
+        if len(grid) <= min(MOST_EXACT_STEPS, max(2 * _POOLED, _MOST_REPEATED_STEPS / repeats)):
+            return [exact]
+        total = np.r_[0, np.cumsum(np.bincount(exact.step, exact.rises, len(grid) - 1))]
+        grids = []
+        for count in (2 * _POOLED, _POOLED):
+            # Cut on both sides of a large jump, so that it is pooled with no other.
+            crossing = np.diff(np.floor(total / total[-1] * count)) > 0
+            large = np.diff(total) > total[-1] / (4 * _POOLED)
+            chosen = np.r_[False, crossing | large] | np.r_[large, False]
+            grids.append(np.unique(np.r_[cuts, grid[chosen]]))
+        return [Steps.of(curve, strata, grid, False) for grid in grids]
+    # The steps grow with the hazard that has passed, so they suit high risks as well as low.
+    probe = max(last, 1e-300) * np.geomspace(1e-12, 1, 2000)
+    total = np.sum(
+        [curve.cumulative(np.full(len(probe), code), 0 * probe, probe).value for code in codes],
+        axis=0,
+    )
+    levels = np.geomspace(1e-5, 1, _GEOMETRIC) * min(total[-1], 1e4) if total[-1] else probe[:0]
+    coarse = np.r_[cuts, np.linspace(0, last, _EVEN), np.interp(levels, total, probe)]
+    coarse = np.unique(np.maximum(coarse, 0))
+    fine = np.unique(np.r_[coarse, (coarse[1:] + coarse[:-1]) / 2])
+    return [Steps.of(curve, strata, np.r_[-1, grid], False) for grid in (fine, coarse)]

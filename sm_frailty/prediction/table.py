@@ -1,0 +1,87 @@
+"""The tables that a prediction comes in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.messages import check_alpha
+from .._core.typing import Array
+from ..exceptions import UnsupportedError
+from .intervals import normal_quantile, possible_intervals
+
+
+@dataclass(frozen=True)
+class PredictionTable:
+    """The numbers of a ``Prediction``, which documents the fields and can also draw itself."""
+
+    predicted: Any
+    se: Any
+    lower: Any
+    upper: Any
+    which: str
+    kind: str | None
+    alpha: float
+    stepped: bool
+    _tables_at: Callable[[float], list[Any]] | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The function may hold the whole fit, rows and all, which must not travel with a table.
+        return {name: value for name, value in vars(self).items() if name != "_tables_at"}
+
+    def conf_int(self, alpha: float | None = None) -> Array:
+        """Give the pointwise confidence intervals."""
+        return self.summary_frame(alpha)[["lower", "upper"]].to_numpy(copy=True)
+
+    def summary_frame(self, alpha: float | None = None) -> pd.DataFrame:
+        """Give one tidy table, with a row for each pair of a row and a time."""
+        tables = [self.predicted, self.se, self.lower, self.upper]
+        if alpha is not None and alpha != self.alpha:
+            tables = self._at_level(alpha)
+        index, columns = self.predicted.index, {}
+        if self.predicted.ndim == 2:
+            across = self.predicted.columns
+            index, columns = index.repeat(len(across)), {across.name: np.tile(across, len(index))}
+        for name, table in zip(("predicted", "se", "lower", "upper"), tables, strict=True):
+            columns[name] = np.asarray(table).ravel()
+        return pd.DataFrame(columns, index)
+
+    def _at_level(self, alpha: float) -> list[Any]:
+        check_alpha(alpha)
+        if np.isnan(self.alpha):
+            raise UnsupportedError(
+                "This prediction was made with alpha=None, so it has no standard errors. Predict "
+                f"again with alpha={alpha}."
+            )
+        if self._tables_at is not None:
+            return self._tables_at(normal_quantile(alpha))
+        # Only the tables are at hand. The scale is the one that gives their own intervals back.
+        known = self.which, self.predicted.to_numpy(float), self.se.to_numpy(float)
+        for own, wanted in zip(
+            possible_intervals(*known, normal_quantile(self.alpha)),
+            possible_intervals(*known, normal_quantile(alpha)),
+            strict=True,
+        ):
+            if np.allclose(own[2:], [self.lower, self.upper], 1e-9, 1e-12, equal_nan=True):
+                return [self.predicted, self.se, *wanted[2:]]
+        raise UnsupportedError(
+            "Intervals at another level need the fit, and a pickled prediction does not keep that. "
+            f"Predict again with alpha={alpha}."
+        )
+
+
+def tabulate(
+    tables_at: Callable[[float], list[Any]],
+    which: str,
+    kind: str | None,
+    alpha: float | None,
+    stepped: bool,
+) -> PredictionTable:
+    """Make a prediction from a function that gives its four tables for any normal quantile z."""
+    predicted, se, lower, upper = tables_at(normal_quantile(alpha))
+    level = np.nan if alpha is None else alpha
+    return PredictionTable(predicted, se, lower, upper, which, kind, level, stepped, tables_at)

@@ -1,0 +1,176 @@
+"""The tables of a fit's summary."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+
+from .._core.formatting import number, p_value
+from .._core.messages import listing
+from ..frailties import Frailty
+from ..inference.comparison import aic, bic
+from ..inference.dependence import measure
+from ..inference.intervals import conf_int, hazard_ratios
+from ..inference.wald import p_values, z_statistics
+from ..prediction.fitted_model import FittedModel
+from .notes import summary_notes
+from .tables import FrameSummary, Summary, Table
+
+_METHODS = {
+    "ml": "ML",
+    "reml": "REML",
+    "bayes": "Bayes (mode)",
+    "em": "EM",
+    "two_stage": "ML, two-stage",
+}
+
+
+def summary(
+    fitted: FittedModel,
+    yname: str | None,
+    xname: Sequence[str] | None,
+    title: str | None,
+    alpha: float,
+) -> Summary:
+    """Give the summary as tables of text, all of one width."""
+    heading = _heading(fitted, yname)
+    grids = [_as_text(name, frame) for name, frame in _frames(fitted, alpha, xname).items()]
+    first, *rest = _column_widths([heading, *grids])
+    tables = [Table(heading, None, title or _title(fitted), colwidths=first, data_aligns="rlr")]
+    tables += [Table(g[1:], g[0], colwidths=widths) for g, widths in zip(grids, rest, strict=True)]
+    return Summary(tables, summary_notes(fitted, alpha))
+
+
+def frame_summary(
+    fitted: FittedModel,
+    yname: str | None,
+    xname: Sequence[str] | None,
+    title: str | None,
+    alpha: float,
+    float_format: str,
+) -> FrameSummary:
+    """Give the summary with its tables as data frames."""
+    out = FrameSummary()
+    out.add_title(title or _title(fitted))
+    out.add_array(_heading(fitted, yname), align="l")
+    for frame in _frames(fitted, alpha, xname).values():
+        out.add_df(frame, float_format=float_format)
+    for note in summary_notes(fitted, alpha):
+        out.add_text(note)
+    return out
+
+
+def _as_text(name: str, frame: pd.DataFrame) -> list[list[str]]:
+    """Write a table's cells, with its header as the first row."""
+    grid = [[name, *frame.columns]]
+    for label, row in frame.iterrows():
+        cells = [p_value(x) if column == "P>|z|" else number(x) for column, x in row.items()]
+        grid.append([str(label), *cells])
+    return grid
+
+
+def _column_widths(grids: list[list[list[str]]]) -> list[list[int]]:
+    """Widen the columns of each table evenly, until all the tables are equally wide."""
+    needed = [[max(map(len, column)) + 1 for column in zip(*grid, strict=True)] for grid in grids]
+    total = max(78, *(sum(widths) + len(widths) - 1 for widths in needed))
+    out = []
+    for widths in needed:
+        each, left_over = divmod(total - sum(widths) - len(widths) + 1, len(widths))
+        out.append([width + each + (i < left_over) for i, width in enumerate(widths)])
+    return out
+
+
+def _title(fitted: FittedModel) -> str:
+    return f"{fitted.spec.kind} Regression Results"
+
+
+def _family_label(family: Frailty) -> str:
+    nodes = getattr(family, "nodes", 0)
+    return f"{family.label}, {nodes} node{'s' * (nodes > 1)}" if nodes else family.label
+
+
+def _model_facts(fitted: FittedModel) -> dict[str, str]:
+    spec, estimate = fitted.spec, fitted.estimate
+    options, baseline = spec.options, spec.options.get("baseline")
+    families = " and ".join(dict.fromkeys(map(_family_label, spec.families)))
+    facts = {
+        "Baseline": baseline.label if baseline else f"Cox, {options['ties'].capitalize()} ties",
+        "Frailty": "Gaussian effects" if spec.design.slopes else families or "none",
+        "Method": _METHODS[estimate.method] + ", Laplace" * ("effects" in estimate.cells),
+        "Covariance type": "robust" if estimate.robust else "nonrobust",
+        "Left truncated": "yes" if options.get("left_truncated") else None,
+        "Weights": spec.weight_type,
+        "Time unit": "days" if spec.design.in_days else None,
+        "Structure": options.get("structure") if spec.families else None,
+        "Clock": options.get("clock"),
+    }
+    return {name: fact for name, fact in facts.items() if fact is not None}
+
+
+def _heading(fitted: FittedModel, yname: str | None) -> list[list[str]]:
+    counts = fitted.spec.counts
+    left = {"Dep. variable": yname or fitted.spec.design.parsed.response.text} | _model_facts(
+        fitted
+    )
+    left |= {
+        "Converged": "yes" if fitted.estimate.converged else "NO",
+        "Df model": f"{fitted.estimate.df:.4g}",
+    }
+    right: dict[str, object] = {"No. rows": counts.rows}
+    right |= {"No. observations": counts.observations} if counts.observations != counts.rows else {}
+    right["No. events"] = counts.events
+    for name, count in counts.groups.items():
+        right["No. clusters" + f" ({name})" * (len(counts.groups) > 1)] = count
+    if counts.clusters:
+        right["No. clusters" + " (sandwich)" * bool(counts.groups)] = counts.clusters
+    right |= {"No. strata": counts.strata} if counts.strata > 1 else {}
+    right["Dropped rows"] = counts.dropped
+    right |= {
+        "Log-likelihood": f"{fitted.estimate.llf:.3f}",
+        "AIC": f"{aic(fitted):.3f}",
+        "BIC": f"{bic(fitted):.3f}",
+    }
+    sides = [[[f"{key}:", str(value)] for key, value in side.items()] for side in (left, right)]
+    return [[*a, "  " + b[0], b[1]] for a, b in zip_longest(*sides, fillvalue=["", ""])]
+
+
+def _frames(
+    fitted: FittedModel, alpha: float, xname: Sequence[str] | None
+) -> dict[str, pd.DataFrame]:
+    spec, ends = fitted.spec, [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    if xname is not None and len(xname) != len(spec.fe_names):
+        raise ValueError(
+            f"xname must name the {len(spec.fe_names)} coefficients {listing(spec.fe_names)}."
+        )
+    k = len(spec.fe_names)
+    coefficients = pd.DataFrame(
+        np.column_stack(
+            [
+                fitted.params[:k],
+                fitted.bse[:k],
+                z_statistics(fitted)[:k],
+                p_values(fitted)[:k],
+                hazard_ratios(fitted, alpha, "wald"),
+            ]
+        ),
+        index=list(spec.fe_names if xname is None else xname),
+        columns=["coef", "std err", "z", "P>|z|", "HR", *ends],
+    )
+    rest = pd.DataFrame(
+        np.column_stack([fitted.params, fitted.bse, conf_int(fitted, alpha, None, "wald")]),
+        index=spec.names,
+        columns=["estimate", "std err", *ends],
+    )
+    frailty = rest.loc[spec.frailty_names].copy()
+    for component in spec.components:
+        suffix = f"[{component.name}]" * (len(spec.components) > 1)
+        for name, value in component.family.params.items():
+            if value is not None:
+                frailty.loc[f"{name}{suffix} (fixed)"] = [value, np.nan, np.nan, np.nan]
+        tau, *interval = measure(fitted, component, "kendall_tau", alpha, "wald")
+        frailty.loc[f"Kendall's tau{suffix}"] = [tau, np.nan, *interval]
+    frames = {"": coefficients, "Baseline": rest.loc[spec.baseline_names], "Frailty": frailty}
+    return {name: frame for name, frame in frames.items() if len(frame)}

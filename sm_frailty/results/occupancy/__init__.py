@@ -1,1 +1,0 @@
-"""The probability of being in each state, and the time spent there, with their errors."""

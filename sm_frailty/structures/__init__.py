@@ -1,0 +1,1 @@
+"""The ways that frailties are laid over the rows."""

@@ -1,0 +1,1 @@
+"""The distribution of the frailties given the data, for each structure."""

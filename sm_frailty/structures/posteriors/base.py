@@ -1,0 +1,121 @@
+"""What every frailty structure tells a prediction about the frailty U of a row."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.linearized import Linearized
+from ..._core.typing import Array
+from ...frailties import Frailty
+
+
+@dataclass(frozen=True)
+class PosteriorSummary:
+    """The posterior mean, standard deviation and interval of each frailty of one grouping."""
+
+    mean: Array
+    sd: Array
+    lower: Array
+    upper: Array
+
+
+class FrailtyPosterior(ABC):
+    """The distribution of U for each of some rows, given the history of the row's cluster.
+
+    For a cluster without a history it is the population's distribution.
+    """
+
+    @abstractmethod
+    def evaluate(
+        self, row: Array, x: Array, values: Array, shift: float = 0
+    ) -> tuple[Array, Array]:
+        """Give the log survival log E[exp(-xU)], and E[U exp(-xU)] / E[exp(-xU)].
+
+        The second is the mean of U among those who survive the exposure x, a cumulative hazard at
+        U = 1. ``row``, ``x`` and both results have one entry for each point asked for. ``values``
+        are the internal frailty parameters. ``shift`` is added to the values of ``history``, so
+        that the delta method can differentiate in them.
+        """
+
+    def log_variance(self) -> Array | float:
+        """Give each row's variance of log U."""
+        return 0.0
+
+    def history(self) -> tuple[Linearized, Array] | None:
+        """Give the values through which the coefficients and the baseline move this posterior.
+
+        The array says which of them belongs to each row. None means that no row has a history.
+        """
+        return None
+
+
+class KnownFrailty(FrailtyPosterior):
+    """A frailty that is given for each row."""
+
+    def __init__(self, frailty: Array) -> None:
+        self.frailty = frailty
+
+    def evaluate(
+        self, row: Array, x: Array, values: Array, shift: float = 0
+    ) -> tuple[Array, Array]:
+        """Give the log survival -xU, and U."""
+        return -x * self.frailty[row], self.frailty[row]
+
+
+class PlugInFrailty(FrailtyPosterior):
+    """Treats the posterior mean as the frailty in the ``known`` rows, and averages in the rest."""
+
+    def __init__(self, posterior: FrailtyPosterior, known: Array) -> None:
+        self.posterior, self.known = posterior, known
+
+    def evaluate(
+        self, row: Array, x: Array, values: Array, shift: float = 0
+    ) -> tuple[Array, Array]:
+        """Give the log survival -x E[U], and E[U], in the known rows."""
+        known = self.known[row]
+        log_laplace, mean = self.posterior.evaluate(row, np.where(known, 0, x), values, shift)
+        return np.where(known, -x * mean, log_laplace), mean
+
+    def log_variance(self) -> Array:
+        """Give the posterior variance of log U where its mean is plugged in, and else zero."""
+        return np.where(self.known, self.posterior.log_variance(), 0)
+
+    def history(self) -> tuple[Linearized, Array] | None:
+        """Give the values through which the other parameters move the mean that is plugged in."""
+        return self.posterior.history()
+
+
+class FittedFrailties(ABC):
+    """The frailties of all the clusters of a fit."""
+
+    @abstractmethod
+    def for_rows(
+        self, groups: Sequence[Array], slopes: Sequence[Array], typical: bool = False
+    ) -> FrailtyPosterior:
+        """Give the posterior for some rows.
+
+        ``groups`` has the rows' codes in each grouping, with -1 for a group without a history, and
+        ``slopes`` the design of each random-effect term. If ``typical``, the posterior's mean is
+        the frailty at which the fit's own score equations balance.
+        """
+
+    @abstractmethod
+    def describe(self, group: int, alpha: float) -> PosteriorSummary:
+        """Summarise the posterior of each frailty of one grouping."""
+
+
+def updated(
+    family: Frailty, d: Array, s: Array, x: Array, values: Sequence[float] | Array
+) -> tuple[Array, Array]:
+    """Give the log survival and the survivors' mean frailty, after d events and exposure s.
+
+    With M(d, s) = E[U^d exp(-sU)], they are log M(d, s + x) - log M(d, s), and
+    M(d + 1, s + x) / M(d, s + x).
+    """
+    after = family._jet(d, s + x, values)
+    before = family._jet(d, s, values).value if s.any() or d.any() else 0.0
+    return after.value - before, -after.first[0]

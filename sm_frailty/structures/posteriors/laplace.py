@@ -1,0 +1,158 @@
+"""The frailties of a fit by Laplace's method: each row's is the exponential of its effects."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._core.linearized import Linearized
+from ..._core.numerics import gauss_rule
+from ..._core.typing import Array
+from ...estimation.laplace.at_mode import Mode
+from ...estimation.laplace.blocks import Matrix
+from ...frailties import Gamma, LogNormal
+from ...frailties._grid import log_grid
+from .base import FittedFrailties, FrailtyPosterior, PosteriorSummary, updated
+from .nodes import Nodes
+
+_NODES = 32
+
+
+class LaplaceFrailties(FittedFrailties):
+    """Effects b whose posterior is taken to be normal about its mode, with U = exp(Zb).
+
+    ``exposures`` gives the exposures of the rows of the fit, and ``design`` their Z.
+    """
+
+    def __init__(
+        self, mode: Mode, exposures: Callable[[], Linearized], design: Callable[[], Matrix]
+    ) -> None:
+        self.mode, self._exposures, self._design = mode, exposures, design
+
+    def for_rows(
+        self, groups: Sequence[Array], slopes: Sequence[Array], typical: bool = False
+    ) -> FrailtyPosterior:
+        """Give the posterior for rows in these groups; if ``typical``, its mean is the mode."""
+        return _LaplacePosterior(self, groups, slopes, typical)
+
+    def describe(self, group: int, alpha: float) -> PosteriorSummary:
+        """Describe the exponential of a grouping's random intercept."""
+        terms = self.mode.effects.terms
+        levels = next(term.levels for term in terms if term.group == group)
+        count = 1 + max(term.group for term in terms)
+        width = 1 + max(max(term.columns or [0]) for term in terms)
+        groups = [np.arange(levels) if i == group else np.full(levels, -1) for i in range(count)]
+        design = self.mode.effects.design(groups, [np.eye(1, width).repeat(levels, 0)] * count)
+        mode, variance = design @ self.mode.b, self.mode.variances(design)
+        margin = special.ndtri(1 - alpha / 2) * np.sqrt(variance)
+        mean = np.exp(mode)
+        interval = np.exp(mode - variance / 2 + np.array([[-1], [1]]) * margin)
+        return PosteriorSummary(mean, mean * np.sqrt(np.expm1(variance)), *interval)
+
+    @cached_property
+    def effects(self) -> Linearized:
+        """The modes, as they move with the exposures."""
+        mode, design = self.mode, self._design()
+        frailty = np.exp(design @ mode.b)
+        return self._exposures().through(
+            mode.b,
+            lambda change: -mode.covary(design.T @ (frailty * change)),
+            lambda y: -frailty * (design @ mode.covary(y)),
+        )
+
+
+def _log_gamma_sum(variances: Sequence[float]) -> Nodes:
+    """Give a quadrature rule for the sum of the logarithms of some gamma frailties."""
+    w, probability = np.zeros(1), np.ones(1)
+    for theta in variances:
+        span = -min(8 * np.sqrt(theta) + 36 * theta, 200), np.log1p(8 * np.sqrt(theta) + 36 * theta)
+        grid, widths = log_grid(Gamma(), [theta], span, 0.25)
+        mass = widths * np.exp(Gamma()._log_density_of_log(grid, theta))
+        w, probability = gauss_rule(
+            np.add.outer(w, grid).ravel(), np.outer(probability, mass).ravel(), _NODES
+        )
+    return Nodes(np.zeros(len(w), dtype=np.intp), w, np.maximum(probability, 1e-300))
+
+
+class _LaplacePosterior(FrailtyPosterior):
+    """log U is normal, plus the logarithm of a gamma frailty for each such group that is new."""
+
+    def __init__(
+        self,
+        frailties: LaplaceFrailties,
+        groups: Sequence[Array],
+        slopes: Sequence[Array],
+        typical: bool,
+    ) -> None:
+        self.frailties, self.groups, self.slopes, self.typical = frailties, groups, slopes, typical
+        self.mode, self.terms = frailties.mode, frailties.mode.effects.terms
+        self.design = self.mode.effects.design(groups, slopes)
+        self.unseen = np.column_stack([groups[term.group] < 0 for term in self.terms])
+        self.is_gamma = np.array([term.gamma for term in self.terms])
+
+    @cached_property
+    def _posterior_variance(self) -> Array:
+        return self.mode.variances(self.design) if self.design.nnz else np.zeros(len(self.unseen))
+
+    def _prior_variances(self, values: Array) -> Array:
+        parts = []
+        for term, covariance in zip(self.terms, self.mode.effects.covariances(values), strict=True):
+            z = term.values(self.slopes, len(self.unseen))
+            parts.append(term.known_scale * np.sum(z @ covariance * z, axis=1))
+        return np.maximum(np.column_stack(parts), 0)
+
+    def evaluate(
+        self, row: Array, x: Array, values: Array, shift: float = 0
+    ) -> tuple[Array, Array]:
+        moved, effects = values - self.mode.values, self.mode.b
+        effects = effects + moved @ self.mode.following if moved.any() else effects
+        centre = (self.design @ effects)[row] + shift
+        if self.typical and not x.any() and not self.unseen.any():
+            return 0 * x, np.exp(centre)
+        prior, unseen = self._prior_variances(values)[row], self.unseen[row]
+        variance = self._posterior_variance[row]
+        # The data skew the posterior of log U, so that its mean is below its mode.
+        informed = 1 - variance / np.maximum(np.sum(prior * ~unseen, axis=1), 1e-300)
+        scale = np.exp(
+            centre - variance / 2 * (1 if self.typical or self.is_gamma.any() else informed)
+        )
+        variance = variance + np.sum(prior * (unseen & ~self.is_gamma), axis=1)
+        log_laplace, mean = np.empty((2, len(row)))
+        patterns, pattern = np.unique(unseen & self.is_gamma, axis=0, return_inverse=True)
+        for i, new in enumerate(patterns):
+            own = pattern.ravel() == i
+            thetas = sorted(theta for theta in prior[0, new] if theta > 0)
+            log_laplace[own], mean[own] = _mixed(x[own] * scale[own], variance[own], thetas)
+        return log_laplace, mean * scale
+
+    def log_variance(self) -> Array:
+        return self._posterior_variance
+
+    def history(self) -> tuple[Linearized, Array] | None:
+        if not self.design.nnz:
+            return None
+        effects = self.frailties.effects
+        key = self.design @ np.random.default_rng(0).uniform(1, 2, len(effects.value))
+        _, first, same = np.unique(key, return_index=True, return_inverse=True)
+        design = self.design[first]
+        return effects.through(design @ effects.value, design.dot, design.T.dot), same
+
+
+def _mixed(x: Array, variance: Array, thetas: list[float]) -> tuple[Array, Array]:
+    """Evaluate for a lognormal times some gammas, with one factor in closed form."""
+    largest = thetas.pop() if thetas and not variance.any() else None
+
+    def given(point: Array, w: Array) -> tuple[Array, Array]:
+        none, factor = np.zeros(len(point)), np.exp(w)
+        family, value = (LogNormal(), variance[point]) if largest is None else (Gamma(), largest)
+        values: Any = [value]
+        log_laplace, mean = updated(family, none, none, x[point] * factor, values)
+        return log_laplace, mean * factor
+
+    if not thetas:
+        return given(np.arange(len(x)), np.zeros(len(x)))
+    return _log_gamma_sum(thetas).mix(np.zeros(len(x), dtype=np.intp), given)

@@ -1,0 +1,134 @@
+"""The posterior of one frailty that a cluster's rows share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import special
+
+from ..._core.linearized import Linearized
+from ..._core.typing import Array
+from ...estimation.intervals import IntervalIntegrator
+from ...frailties import Frailty
+from .base import FittedFrailties, FrailtyPosterior, PosteriorSummary, updated
+from .nodes import Nodes
+
+
+class SharedFrailties(FittedFrailties):
+    """One frailty for each cluster.
+
+    ``cells`` has each cluster's events and exposure, and ``exposures`` gives the exposures with
+    their derivatives. A cluster with censoring intervals has no closed form, and is summed over
+    quadrature nodes.
+    """
+
+    def __init__(
+        self,
+        family: Frailty,
+        values: Array,
+        cells: dict[str, Array],
+        exposures: Callable[[], Linearized],
+    ) -> None:
+        self.family, self.values, self.exposures = family, values, exposures
+        self.events, self.exposure = (
+            cells.get("events", np.empty(0)),
+            cells.get("exposure", np.empty(0)),
+        )
+        self.intervals, self.all_exposure = None, self.exposure
+        if "interval_cell" in cells:
+            self.intervals = IntervalIntegrator(
+                family, self.events, cells["interval_cell"], cells["interval_weight"]
+            )
+            self.all_exposure = np.r_[self.exposure, cells["interval_exposure"]]
+
+    def nodes(self, values: Array) -> Nodes:
+        """Give the posterior of clusters with censoring intervals."""
+        assert self.intervals is not None
+        mixture, log_value = self.intervals.mixture(self.all_exposure, values)
+        return Nodes(mixture.node_cluster, log_value, mixture.posterior()[1])
+
+    def for_rows(
+        self, groups: Sequence[Array], slopes: Sequence[Array], typical: bool = False
+    ) -> FrailtyPosterior:
+        """Give the posterior for rows in these clusters."""
+        return _SharedPosterior(self, groups[0])
+
+    def describe(self, group: int, alpha: float) -> PosteriorSummary:
+        """Describe the clusters' frailties."""
+        family, parts = self.family.with_params(self.values), np.empty((4, len(self.events)))
+        closed = np.ones(len(self.events), dtype=bool)
+        if self.intervals is not None:
+            closed[self.intervals.bracketed] = False
+            parts[:] = list(vars(self.nodes(self.values).summary(alpha)).values())
+        d, s = self.events[closed], self.exposure[closed]
+        parts[:2, closed] = family.updated_mean(d, s), np.sqrt(family.updated_variance(d, s))
+        parts[2:, closed] = family.updated_quantile([[alpha / 2], [1 - alpha / 2]], d, s)
+        return PosteriorSummary(*parts)
+
+
+class _SharedPosterior(FrailtyPosterior):
+    def __init__(self, frailties: SharedFrailties, cluster: Array) -> None:
+        self.frailties, self.cluster = frailties, cluster
+        # The code -1 picks the empty history at the end.
+        self.d, self.s = np.r_[frailties.events, 0][cluster], np.r_[frailties.exposure, 0][cluster]
+        self.summed = np.isin(
+            cluster, [] if frailties.intervals is None else frailties.intervals.bracketed
+        )
+
+    def evaluate(
+        self, row: Array, x: Array, values: Array, shift: float = 0
+    ) -> tuple[Array, Array]:
+        summed, (log_laplace, mean) = self.summed[row], np.empty((2, len(row)))
+        closed = row[~summed]
+        log_laplace[~summed], mean[~summed] = updated(
+            self.frailties.family,
+            self.d[closed],
+            self.s[closed] * np.exp(shift),
+            x[~summed],
+            values,
+        )
+        if summed.any():
+            exposure = x[summed]
+            log_laplace[summed], mean[summed] = self.frailties.nodes(values).mix(
+                self.cluster[row[summed]],
+                lambda point, w: (-exposure[point] * np.exp(w + shift), np.exp(w + shift)),
+            )
+        return log_laplace, mean
+
+    def log_variance(self) -> Array:
+        frailties = self.frailties
+        jet = frailties.family._jet(np.where(self.summed, 0, self.d), self.s, frailties.values)
+        relative = jet.second[0, 0] / jet.first[0] ** 2
+        if self.summed.any():
+            nodes = frailties.nodes(frailties.values).summary(0.5)
+            relative = np.where(self.summed, (nodes.sd / nodes.mean)[self.cluster] ** 2, relative)
+        # This is exact for a gamma posterior, and wider than a lognormal's for a skewed one.
+        return special.zeta(2, 1 / np.maximum(relative, 1e-300))
+
+    def history(self) -> tuple[Linearized, Array] | None:
+        frailties, count = self.frailties, len(self.frailties.events)
+        if (self.cluster < 0).all():
+            return None
+        exposures = frailties.exposures()
+        # A closed form is shifted in its log exposure, and a sum over nodes in its log mean.
+        scale = np.r_[
+            np.divide(1, frailties.exposure, where=frailties.exposure > 0, out=np.zeros(count)),
+            np.zeros(len(exposures.value) - count),
+        ]
+        summed, integral = np.zeros(len(scale)), None
+        if frailties.intervals is not None:
+            integral = frailties.intervals.integrate(frailties.all_exposure, frailties.values)
+            own = frailties.intervals.bracketed
+            scale[own], summed[own] = 0, 1 / integral.slope[own]
+        spread = integral.spread if integral else np.zeros_like
+
+        def linear(change: Array) -> Array:
+            return np.r_[scale * change + summed * spread(change), 0]
+
+        def transposed(y: Array) -> Array:
+            return scale * y[:-1] + spread(summed * y[:-1])
+
+        return exposures.through(np.zeros(len(scale) + 1), linear, transposed), self.cluster % (
+            len(scale) + 1
+        )
