@@ -20,6 +20,8 @@ def forest_plot(
 ) -> Figure:
     """Draw the hazard ratios of several fits side by side.
 
+    It shows how far the conclusions depend on the model, such as on having a frailty.
+
     Parameters
     ----------
     fits : mapping or sequence of results
@@ -27,13 +29,26 @@ def forest_plot(
     params : list of str, optional
         The coefficients to draw. By default all, which for several outcomes come by outcome.
     alpha : float
-        One less the level of the Wald intervals.
-    ax : Axes, optional
-        Where to draw.
+        Significance level; 0.05 gives 95% confidence intervals.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, on a new figure.
 
     Returns
     -------
     Figure
+
+    References
+    ----------
+    Lewis, S. and Clarke, M. (2001). Forest plots: trying to see the wood and the trees. BMJ 322,
+    1479-1480.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> kidney = sf.datasets.load("kidney")
+    >>> plain = sf.cox_frailty("Surv(time, status) ~ sex", kidney).fit()
+    >>> frail = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+    >>> figure = sf.forest_plot({"plain": plain, "frailty": frail})
     """
     named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits, 1))
     fitted = {name: fit._fitted for name, fit in named.items()}

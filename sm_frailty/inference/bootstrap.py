@@ -23,12 +23,27 @@ _BATCH = 5
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """The estimates from resampled clusters.
+    """The estimates from resampled clusters, as ``FrailtyResults.bootstrap`` gives them.
 
     Attributes
     ----------
     params : DataFrame
-        One row for each resample; NaN where its fit failed or had an infinite coefficient.
+        One row for each resample; NaN where its fit failed or had an infinite coefficient. The
+        summaries leave those rows out.
+
+    References
+    ----------
+    Field, C. A. and Welsh, A. H. (2007). Bootstrapping clustered data. Journal of the Royal
+    Statistical Society B 69, 369-390.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> kidney = sf.datasets.load("kidney")
+    >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+    >>> draws = res.bootstrap(20, seed=1, progress=False)
+    >>> draws.params.shape, draws.n_failed
+    ((20, 2), 0)
     """
 
     params: pd.DataFrame
@@ -44,11 +59,57 @@ class Bootstrap:
         return self.params.std()
 
     def cov_params(self) -> pd.DataFrame:
-        """Give the covariance of the estimates."""
+        """Give the covariance of the estimates over the resamples.
+
+        Returns
+        -------
+        DataFrame
+
+        References
+        ----------
+        Efron, B. and Tibshirani, R. J. (1993). An Introduction to the Bootstrap. Chapman and Hall.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> draws = res.bootstrap(20, seed=1, progress=False)
+        >>> draws.cov_params().shape
+        (2, 2)
+        """
         return self.params.cov()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give percentile intervals, the lower limits in column 0 and the upper in column 1."""
+        """Give percentile intervals: the alpha/2 and 1 - alpha/2 quantiles of the estimates.
+
+        The tails are estimated from few resamples, so use several hundred in earnest.
+
+        Parameters
+        ----------
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+
+        Returns
+        -------
+        DataFrame
+            The lower ends in column 0 and the upper in column 1.
+
+        References
+        ----------
+        Efron, B. and Tibshirani, R. J. (1993). An Introduction to the Bootstrap. Chapman and Hall.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> draws = res.bootstrap(20, seed=1, progress=False)
+        >>> draws.conf_int(alpha=0.2).round(1)
+                 0    1
+        sex   -2.2 -0.6
+        theta  0.0  0.6
+        """
         check_alpha(alpha)
         return self.params.quantile([alpha / 2, 1 - alpha / 2]).T.set_axis([0, 1], axis=1)
 

@@ -12,15 +12,27 @@ from .._core.formatting import number, p_value
 
 @dataclass(frozen=True)
 class HypothesisTest:
-    """The outcome of a test.
+    """The outcome of a test. Printed, it is one sentence.
 
     Attributes
     ----------
     description : str
         What was tested.
     statistic, pvalue : float
+        The test statistic and its p-value.
     distribution : str
         The distribution that the p-value comes from.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> kidney = sf.datasets.load("kidney")
+    >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+    >>> test = res.test_frailty()
+    >>> test.description
+    'Likelihood-ratio test of no frailty'
+    >>> round(test.pvalue, 3), test.distribution
+    (0.011, '0.5 chi2(0) + 0.5 chi2(1)')
     """
 
     description: str

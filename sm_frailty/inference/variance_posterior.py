@@ -32,18 +32,28 @@ class PosteriorSample:
         return float(1 / np.sum(self.weights**2))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Describe each parameter.
+        """Describe the marginal posterior of each parameter.
 
         Parameters
         ----------
         alpha : float
-            One less the level of the equal-tailed credible interval.
+            Sets the level of the equal-tailed posterior intervals; 0.05 gives 95%.
 
         Returns
         -------
         DataFrame
-            Columns ``mode``, ``mean``, ``sd``, ``skewness``, ``median``, ``lower`` and ``upper``.
-            A moment that does not exist is infinite.
+            Columns ``mode``, ``mean``, ``sd``, ``skewness``, ``median``, ``lower`` and ``upper``. A
+            moment that does not exist is infinite.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> model = sf.mixed_cox("Surv(time, status) ~ sex + (1 | id)", kidney)
+        >>> posterior = model.fit(method="bayes").posterior(64)
+        >>> posterior.summary_frame()[["mode", "median"]].round(1)
+                mode  median
+        sigma2   0.5     0.7
         """
         check_alpha(alpha)
         values = self.samples.to_numpy().T
@@ -61,7 +71,29 @@ class PosteriorSample:
         )
 
     def density(self, param: str | None = None) -> pd.Series:
-        """Give the marginal density of a parameter, by default the first, over its central 99%."""
+        """Give the marginal density of a parameter over its central 99%.
+
+        It is the derivative of a smooth curve through the sample's quantiles.
+
+        Parameters
+        ----------
+        param : str, optional
+            A name from ``frailty_params``. By default, the first.
+
+        Returns
+        -------
+        Series
+            The density, indexed by the parameter's value.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> model = sf.mixed_cox("Surv(time, status) ~ sex + (1 | id)", kidney)
+        >>> posterior = model.fit(method="bayes").posterior(64)
+        >>> round(float(posterior.density().idxmax()), 1)
+        0.5
+        """
         name = choose("param", param or self.mode.index[0], list(self.mode.index))
         values, is_variance = self.samples[name].to_numpy(), self.finite_moments[name] < np.inf
         # On these scales the quantiles are a smooth function of the normal score.

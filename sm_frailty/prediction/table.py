@@ -34,11 +34,60 @@ class PredictionTable:
         return {name: value for name, value in vars(self).items() if name != "_tables_at"}
 
     def conf_int(self, alpha: float | None = None) -> Array:
-        """Give the pointwise confidence intervals."""
+        """Give the pointwise confidence intervals, at any level.
+
+        They are those that asking for this level at the start would have given.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Significance level; 0.05 gives 95% confidence intervals. By default, the level that the
+            prediction was made with.
+
+        Returns
+        -------
+        ndarray of shape (points, 2)
+            The lower and upper ends, in the order of the rows of ``summary_frame``.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> curves = res.get_prediction({"sex": [1, 2]}, "survival", [30, 180], kind="marginal")
+        >>> curves.conf_int(alpha=0.1).round(2).tolist()
+        [[0.15, 0.5], [0.01, 0.14], [0.64, 0.84], [0.25, 0.49]]
+        """
         return self.summary_frame(alpha)[["lower", "upper"]].to_numpy(copy=True)
 
     def summary_frame(self, alpha: float | None = None) -> pd.DataFrame:
-        """Give one tidy table, with a row for each pair of a row and a time."""
+        """Give one tidy table, with a row for each pair of a row and a time.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Significance level; 0.05 gives 95% confidence intervals. By default, the level that the
+            prediction was made with.
+
+        Returns
+        -------
+        DataFrame
+            The time or probability, if there is one, and then ``predicted``, ``se``, ``lower`` and
+            ``upper``.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> curves = res.get_prediction({"sex": [1, 2]}, "survival", [30, 180], kind="marginal")
+        >>> curves.summary_frame(alpha=0.1).round(2)
+            time  predicted    se  lower  upper
+        0   30.0       0.32  0.11   0.15   0.50
+        0  180.0       0.05  0.04   0.01   0.14
+        1   30.0       0.75  0.06   0.64   0.84
+        1  180.0       0.37  0.08   0.25   0.49
+        """
         tables = [self.predicted, self.se, self.lower, self.upper]
         if alpha is not None and alpha != self.alpha:
             tables = self._at_level(alpha)

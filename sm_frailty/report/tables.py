@@ -205,19 +205,31 @@ class FrameSummary(_Exports, summary2.Summary):
 
 @also_accepts(results="fits")
 def summary_col(fits: Any, **options: Any) -> FrameSummary:
-    """Set several fits side by side.
+    """Set several fits side by side, with standard errors in brackets below the estimates.
 
     Parameters
     ----------
-    results : results or list of results
-        The fits.
+    fits : results or list of results
+        The fits. ``results`` is another spelling.
     **options
-        As for ``statsmodels.iolib.summary2.summary_col``, which also takes these results, but
-        whose exports do not escape their labels.
+        Such as ``model_names``, ``float_format`` and ``stars``, as for
+        ``statsmodels.iolib.summary2.summary_col``. That also takes these results, but its exports
+        do not escape their labels.
 
     Returns
     -------
     statsmodels.iolib.summary2.Summary
+        Print it, or call ``as_html``, ``as_latex`` or ``as_csv``.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> kidney = sf.datasets.load("kidney")
+    >>> plain = sf.cox_frailty("Surv(time, status) ~ sex", kidney).fit()
+    >>> frail = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+    >>> table = sf.summary_col([plain, frail], model_names=["plain", "frailty"])
+    >>> list(table.tables[0].columns)
+    ['plain', 'frailty']
     """
     table = FrameSummary()
     table.__dict__.update(vars(summary2.summary_col(fits, **options)))

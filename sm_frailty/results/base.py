@@ -44,7 +44,45 @@ if TYPE_CHECKING:
 
 
 class FrailtyResults(LikelihoodModelResults):
-    """D."""
+    """The results of a fit.
+
+    A row of a cluster with the frailty U has the hazard U h0(t) exp(x'b). The results have the
+    estimates of b, of the baseline h0 and of the distribution of U, and the methods that test them,
+    predict from them and draw them. Get them from a model's ``fit``. statsmodels' ``t_test``,
+    ``f_test`` and ``cov_params`` work as they do there.
+
+    Attributes
+    ----------
+    params : Series
+        ``fe_params``, then ``baseline_params``, then ``frailty_params``, on their natural scales.
+        Fixed parameters are not among them.
+    converged : bool
+        Whether the search reached a maximum.
+    nobs, n_events, n_dropped : int
+        The observations and events in use, and the rows dropped as missing or of weight zero.
+    df_model : float
+        The number of parameters; under a spline's penalty, the effective number.
+    cov_type : {"nonrobust", "robust"}
+        Whether the standard errors come from the observed information or the sandwich.
+    method : str
+        How the parameters were estimated, such as ``"ml"`` or ``"reml"``.
+    smoothing : float or None
+        The weight of a spline's penalty.
+
+    References
+    ----------
+    Duchateau, L. and Janssen, P. (2008). The Frailty Model. Springer.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> kidney = sf.datasets.load("kidney")
+    >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+    >>> res.params.round(2).to_dict()
+    {'sex': -1.56, 'theta': 0.4}
+    >>> res.bse.round(2).to_dict()
+    {'sex': 0.5, 'theta': 0.24}
+    """
 
     # What get_prediction calls. A model with several outcomes has its own kinds of curve.
     _predict = staticmethod(curves.predict)
@@ -130,7 +168,38 @@ class FrailtyResults(LikelihoodModelResults):
         title: str | None = None,
         alpha: float = 0.05,
     ) -> Summary:
-        """D."""
+        """Summarise the fit in tables.
+
+        The tables describe the model, the coefficients with their hazard ratios, the baseline and
+        the frailty. Notes below them give the test of the frailty and any problem with the fit.
+
+        Parameters
+        ----------
+        yname : str, optional
+            A name for the response.
+        xname : list of str, optional
+            Names for the regression coefficients.
+        title : str, optional
+            A title.
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_html``, ``as_latex`` or ``as_csv``. ``add_extra_txt`` adds lines
+            of your own to all four.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> summary = res.summary()
+        >>> summary.add_extra_txt(["Source: McGilchrist and Aisbett."])
+        >>> print(summary.as_latex().splitlines()[-1])
+        Source: McGilchrist and Aisbett.
+        """
         return summary(self._fitted, yname, xname, title, alpha)
 
     def summary2(
@@ -141,7 +210,36 @@ class FrailtyResults(LikelihoodModelResults):
         alpha: float = 0.05,
         float_format: str = "%.4f",
     ) -> FrameSummary:
-        """D."""
+        """Summarise the fit as ``summary`` does, with the tables as data frames.
+
+        Parameters
+        ----------
+        yname : str, optional
+            A name for the response.
+        xname : list of str, optional
+            Names for the regression coefficients.
+        title : str, optional
+            A title.
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+        float_format : str
+            How to write the numbers.
+
+        Returns
+        -------
+        statsmodels.iolib.summary2.Summary
+            Its ``tables`` are the heading, the coefficients, and the baseline and frailty if there
+            are any.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.summary2().tables[1].round(2)
+             coef  std err     z  P>|z|    HR  [0.025  0.975]
+        sex -1.56      0.5 -3.15    0.0  0.21    0.08    0.55
+        """
         return frame_summary(self._fitted, yname, xname, title, alpha, float_format)
 
     # Confidence intervals and tests
@@ -153,15 +251,111 @@ class FrailtyResults(LikelihoodModelResults):
         param: Sequence[str | int] | str | None = None,
         method: str = "wald",
     ) -> pd.DataFrame:
-        """D."""
+        """Compute confidence intervals for the parameters.
+
+        A Wald interval is symmetric about the estimate, on the log or logit scale for a bounded
+        parameter. A profile-likelihood interval has the values that a likelihood-ratio test would
+        not reject. It is slower, and better for a variance, because it can reach zero.
+
+        Parameters
+        ----------
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+        param : str or sequence, optional
+            The parameters, by name or position. By default, all. ``cols`` is another spelling.
+        method : {"wald", "profile"}
+            The kind of interval.
+
+        Returns
+        -------
+        DataFrame
+            The lower ends in column 0 and the upper in column 1.
+
+        References
+        ----------
+        Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing profile-likelihood-based
+        confidence intervals. Applied Statistics 37, 87-94.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.conf_int().round(2)
+                  0     1
+        sex   -2.53 -0.59
+        theta  0.13  1.27
+        >>> res.conf_int(param="theta", method="profile").round(2)
+                  0     1
+        theta  0.05  1.04
+        """
         return intervals.conf_int(self._fitted, alpha, param, method)
 
     def hazard_ratios(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
-        """D."""
+        """Give the hazard ratios exp(b), with confidence intervals.
+
+        Each compares two subjects with the same frailty who differ by one unit of a covariate. For
+        the ratio between two populations, see ``marginal_hazard_ratio``.
+
+        Parameters
+        ----------
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+        method : {"wald", "profile"}
+            The kind of confidence interval, as in ``conf_int``.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``hazard_ratio``, ``lower`` and ``upper``, by coefficient.
+
+        References
+        ----------
+        Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal Statistical
+        Society B 34, 187-220.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + age + frailty(id)", kidney).fit()
+        >>> res.hazard_ratios().round(2)
+             hazard_ratio  lower  upper
+        sex          0.21   0.08   0.55
+        age          1.01   0.98   1.03
+        """
         return intervals.hazard_ratios(self._fitted, alpha, method)
 
     def profile(self, param: str, values: ArrayLike | None = None) -> pd.Series:
-        """D."""
+        """Compute the profile log-likelihood of a parameter.
+
+        At each value the parameter is fixed, and the likelihood is maximised over all the others.
+
+        Parameters
+        ----------
+        param : str
+            A name from ``params``.
+        values : array_like, optional
+            Where to fix it. By default, 25 values across its 99% profile-likelihood interval.
+
+        Returns
+        -------
+        Series
+            The largest log-likelihood at each value.
+
+        References
+        ----------
+        Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing profile-likelihood-based
+        confidence intervals. Applied Statistics 37, 87-94.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.profile("theta", [0, 0.4, 1]).round(1).to_dict()
+        {0.0: -184.4, 0.4: -181.7, 1.0: -183.5}
+        """
         return intervals.profile_likelihood(self._fitted, param, values)
 
     def bootstrap(
@@ -171,11 +365,82 @@ class FrailtyResults(LikelihoodModelResults):
         n_jobs: int | None = None,
         progress: bool = True,
     ) -> Bootstrap:
-        """D."""
+        """Refit the model to clusters drawn with replacement.
+
+        The spread of the refitted estimates gives standard errors and confidence intervals that do
+        not rely on the frailty's family being right. The units are those of ``cluster()``, or else
+        the outermost frailty's, or else the subjects. The knots and smoothing of a flexible
+        baseline stay as they are.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The number of refits. Percentile intervals need several hundred.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same result, with any number of workers.
+        n_jobs : int, optional
+            The number of processes, as in joblib.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        Bootstrap
+
+        References
+        ----------
+        Field, C. A. and Welsh, A. H. (2007). Bootstrapping clustered data. Journal of the Royal
+        Statistical Society B 69, 369-390.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> draws = res.bootstrap(20, seed=1, progress=False)
+        >>> draws.params.shape
+        (20, 2)
+        >>> draws.bse.round(1).to_dict()
+        {'sex': 0.6, 'theta': 0.3}
+        """
         return cluster_bootstrap(self._fitted, n_resamples, seed, n_jobs, progress)
 
     def wald_test(self, r_matrix: Any, *args: Any, scalar: bool = True, **kwargs: Any) -> Any:
-        """D."""
+        """Test linear hypotheses R params = q together.
+
+        The statistic is (R params - q)' (R V R')^-1 (R params - q), for the covariance V of the
+        estimates, and is referred to chi-square. For a variance of zero, use ``test_frailty``.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypotheses: text such as ``"sex = 0, age = 0"``, the matrix R with a column for each
+            of ``params``, or the pair (R, q).
+        *args
+            As in statsmodels: ``cov_p``, ``invcov``, ``use_f`` and ``df_constraints``.
+        scalar : bool
+            Give the statistics as floats, and not as arrays.
+        **kwargs
+            The same, by name.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+
+        References
+        ----------
+        Wald, A. (1943). Tests of statistical hypotheses concerning several parameters when the
+        number of observations is large. Transactions of the American Mathematical Society 54,
+        426-482.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + age + frailty(id)", kidney).fit()
+        >>> round(float(res.wald_test("sex = 0, age = 0").pvalue), 3)
+        0.007
+        """
         return super().wald_test(r_matrix, *args, scalar=scalar, **kwargs)
 
     def wald_test_terms(
@@ -185,7 +450,43 @@ class FrailtyResults(LikelihoodModelResults):
         combine_terms: Sequence[str] | None = None,
         scalar: bool = True,
     ) -> WaldTestResults:
-        """D."""
+        """Test each term of the formula, with all its columns together.
+
+        This gives one p-value for a factor or a spline. With several outcomes, a term is tested for
+        each, under names such as ``"treat[1]"``.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out terms with one column.
+        extra_constraints : list of (str, constraint), optional
+            Further named hypotheses, each as ``wald_test`` takes it.
+        combine_terms : list of str, optional
+            For each, also test together all terms whose names contain it.
+        scalar : bool
+            Give the statistics as floats, and not as arrays.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+            Its ``table`` has the columns ``statistic``, ``pvalue`` and ``df_constraint``.
+
+        References
+        ----------
+        Wald, A. (1943). Tests of statistical hypotheses concerning several parameters when the
+        number of observations is large. Transactions of the American Mathematical Society 54,
+        426-482.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + disease", kidney).fit()
+        >>> res.wald_test_terms().table.round(2)
+                 statistic  pvalue  df_constraint
+        sex          17.14    0.00              1
+        disease       8.83    0.03              3
+        """
         test = partial(self.wald_test, scalar=scalar)
         return wald.term_tests(
             self._fitted, test, skip_single, extra_constraints or [], combine_terms or []
@@ -199,21 +500,156 @@ class FrailtyResults(LikelihoodModelResults):
         alpha: float = 0.05,
         factor_labels: Sequence[Any] | None = None,
     ) -> MultiCompResult:
-        """D."""
+        """Compare every pair of a factor's levels, adjusting for the number of tests.
+
+        Each row is the log hazard ratio of a level against an earlier one, with its Wald test. It
+        does not depend on how the factor is coded. If the factor is also in an interaction, the
+        comparison is that of the main effect: where the other variables' columns are zero.
+
+        Parameters
+        ----------
+        term : str
+            The factor, named as in ``wald_test_terms``: ``"disease"``, or with several outcomes
+            ``"disease[1]"``. ``term_name`` is another spelling.
+        method : str or list of str
+            The adjustments, as in ``statsmodels.stats.multitest.multipletests``. The default is
+            Holm-Sidak.
+        alpha : float
+            The significance level of the decisions.
+        factor_labels : list of str, optional
+            Other names for the levels, in their order.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.MultiCompResult
+            Its ``result_frame`` has a row for each pair: the estimate, its standard error, test and
+            unadjusted 95% confidence interval, and then each method's p-value and decision.
+            ``contrasts`` has the matrix of the hypotheses.
+
+        References
+        ----------
+        Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian
+        Journal of Statistics 6, 65-70.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + disease", kidney).fit()
+        >>> pairs = res.t_test_pairwise("disease").result_frame
+        >>> pairs[["coef", "pvalue-hs"]].round(2)
+                   coef  pvalue-hs
+        GN-Other   0.14       0.71
+        AN-Other   0.41       0.52
+        PKD-Other -1.37       0.08
+        AN-GN      0.27       0.71
+        PKD-GN    -1.51       0.05
+        PKD-AN    -1.78       0.02
+        """
         return wald.pairwise_tests(self._fitted, self.t_test, term, method, alpha, factor_labels)
 
     # The frailty
 
     def frailty_distribution(self, term: str | None = None, *, outcome: Any = None) -> Frailty:
-        """D."""
+        """Give the fitted distribution of a frailty.
+
+        It is the distribution over the population of clusters. For each cluster's own frailty, see
+        ``predict_frailties``.
+
+        Parameters
+        ----------
+        term : str, optional
+            The grouping, such as ``"center"``, if the model has several.
+        outcome : label, optional
+            With several outcomes, the cause or transition whose frailty is meant. Under a nested
+            structure that is the inner frailty; ``term`` alone gives the outer one.
+
+        Returns
+        -------
+        Frailty
+            The family, with its parameters at their estimates.
+
+        References
+        ----------
+        Hougaard, P. (2000). Analysis of Multivariate Survival Data. Springer.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> family = res.frailty_distribution()
+        >>> family.name, round(float(family.theta), 2)
+        ('gamma', 0.4)
+        """
         return frailty_distribution(self._fitted, term, outcome)
 
     def kendall_tau(self, term: str | None = None, *, outcome: Any = None) -> float:
-        """D."""
+        """Give Kendall's tau between the event times of two members of a cluster.
+
+        It is 0 for independent times and 1 for perfectly concordant ones, and unlike the variance
+        it can be compared between families. For a gamma frailty it is theta / (theta + 2).
+        ``dependence`` gives its confidence interval.
+
+        Parameters
+        ----------
+        term : str, optional
+            The grouping, such as ``"center"``, if the model has several.
+        outcome : label, optional
+            With several outcomes, the cause or transition whose frailty is meant. Under a nested
+            structure that is the inner frailty; ``term`` alone gives the outer one.
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        Oakes, D. (1989). Bivariate survival models induced by frailties. Journal of the American
+        Statistical Association 84, 487-493.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> round(float(res.kendall_tau()), 2)
+        0.17
+        """
         return self.frailty_distribution(term, outcome=outcome).kendall_tau()
 
     def median_hazard_ratio(self, term: str | None = None, *, outcome: Any = None) -> float:
-        """D."""
+        """Give the median hazard ratio between two random clusters, the frailer over the other.
+
+        It puts the differences between clusters on the scale of the covariates' hazard ratios, and
+        is 1 if there are none. ``dependence`` gives its confidence interval.
+
+        Parameters
+        ----------
+        term : str, optional
+            The grouping, such as ``"center"``, if the model has several.
+        outcome : label, optional
+            With several outcomes, the cause or transition whose frailty is meant. Under a nested
+            structure that is the inner frailty; ``term`` alone gives the outer one.
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        Austin, P. C., Wagner, P. and Merlo, J. (2017). The median hazard ratio: a useful measure of
+        variance and general contextual effects in multilevel survival analysis. Statistics in
+        Medicine 36, 928-938.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> round(float(res.median_hazard_ratio()), 2)
+        1.89
+        """
         return self.frailty_distribution(term, outcome=outcome).median_hazard_ratio()
 
     def dependence(
@@ -224,21 +660,156 @@ class FrailtyResults(LikelihoodModelResults):
         *,
         outcome: Any = None,
     ) -> pd.DataFrame:
-        """D."""
+        """Give Kendall's tau and the median hazard ratio, with confidence intervals.
+
+        Both rise with the frailty parameter, so its interval gives theirs. When a power is
+        estimated too, the intervals come from the delta method. With several groupings, the other
+        frailties are taken to be equal.
+
+        Parameters
+        ----------
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+        method : {"wald", "profile"}
+            The kind of confidence interval, as in ``conf_int``.
+        term : str, optional
+            The grouping, such as ``"center"``, if the model has several.
+        outcome : label, optional
+            With several outcomes, the cause or transition whose frailty is meant. Under a nested
+            structure that is the inner frailty; ``term`` alone gives the outer one.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate``, ``lower`` and ``upper``.
+
+        References
+        ----------
+        Oakes, D. (1989). Bivariate survival models induced by frailties. Journal of the American
+        Statistical Association 84, 487-493.
+
+        Austin, P. C., Wagner, P. and Merlo, J. (2017). The median hazard ratio: a useful measure of
+        variance and general contextual effects in multilevel survival analysis. Statistics in
+        Medicine 36, 928-938.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.dependence().round(2)
+                             estimate  lower  upper
+        kendall_tau              0.17   0.06   0.39
+        median_hazard_ratio      1.89   1.41   3.61
+        """
         return dependence(self._fitted, alpha, method, term, outcome)
 
     def test_frailty(
         self, param: str | None = None, *, term: str | None = None, outcome: Any = None
     ) -> HypothesisTest:
-        """D."""
+        """Test that a variance is zero, by the likelihood ratio.
+
+        Zero is on the edge of the variance's range, so the statistic is referred to an equal
+        mixture of chi-square on 0 and 1 degrees of freedom, which halves the usual p-value. Each
+        correlation that goes with the variance adds one to both.
+
+        Parameters
+        ----------
+        param : str, optional
+            The variance's name in ``params``, if the model has several.
+        term : str, optional
+            The grouping, as another way to choose the variance of its frailty.
+        outcome : label, optional
+            With several outcomes, the cause or transition, as another way to choose.
+
+        Returns
+        -------
+        HypothesisTest
+
+        References
+        ----------
+        Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood estimators
+        and likelihood ratio tests under nonstandard conditions. Journal of the American Statistical
+        Association 82, 605-610.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> test = res.test_frailty()
+        >>> round(test.statistic, 2), round(test.pvalue, 3)
+        (5.26, 0.011)
+        """
         return heterogeneity.variance_test(self._fitted, param, term, outcome)
 
     def test_homogeneity(self, term: str | None = None) -> HypothesisTest:
-        """D."""
+        """Test that the clusters do not differ, by Commenges and Andersen's score test.
+
+        It rests on the Cox fit without a frailty, and assumes no family. It asks whether the
+        clusters' sums of martingale residuals vary more than they would by chance. With several
+        outcomes it is a test of a frailty that they all share.
+
+        Parameters
+        ----------
+        term : str, optional
+            The grouping, if the model has several. Without a frailty, that of ``cluster()`` is
+            used.
+
+        Returns
+        -------
+        HypothesisTest
+            The standardised score, with its one-sided p-value.
+
+        References
+        ----------
+        Commenges, D. and Andersen, P. K. (1995). Score test of homogeneity for survival data.
+        Lifetime Data Analysis 1, 145-156.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> round(res.test_homogeneity().pvalue, 3)
+        0.001
+        """
         return heterogeneity.homogeneity_test(self._fitted, term)
 
     def predict_frailties(self, alpha: float = 0.05, term: str | None = None) -> pd.DataFrame:
-        """D."""
+        """Describe each cluster's frailty given its data, at the estimated parameters.
+
+        These are empirical Bayes estimates: a cluster with little follow-up is shrunk towards the
+        population. Above 1, a cluster has more events than its covariates explain. The intervals do
+        not allow for the uncertainty of the parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            Sets the level of the equal-tailed posterior intervals; 0.05 gives 95%.
+        term : str, optional
+            The grouping, such as ``"center"``, if the model has several.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``mean``, ``sd``, ``lower`` and ``upper``, by cluster label.
+
+        References
+        ----------
+        Duchateau, L. and Janssen, P. (2008). The Frailty Model. Springer.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.predict_frailties().loc[[7, 21]].round(2)
+            mean    sd  lower  upper
+        id
+        7   1.60  0.75   0.48   3.39
+        21  0.11  0.05   0.03   0.24
+        """
         return predict_frailties(self._fitted, alpha, term)
 
     # Prediction
@@ -246,7 +817,44 @@ class FrailtyResults(LikelihoodModelResults):
     def predict(
         self, exog: Any = None, which: str = "linear", times: Any = None, **options: Any
     ) -> Any:
-        """D."""
+        """Predict, without standard errors.
+
+        ``get_prediction`` explains the kinds of curve, and adds confidence intervals.
+
+        Parameters
+        ----------
+        exog : DataFrame or mapping, optional
+            New data; by default, the rows of the fit. An incomplete row gives NaN.
+        which : {"linear", "hazard", "cumulative_hazard", "survival", "quantile"}
+            What to predict. The linear predictor includes any offset, and is not centred. Competing
+            risks have ``"cumulative_incidence"`` in place of ``"quantile"``.
+        times : array_like or str, optional
+            The times, or the name of a column with one for each row. By default, a grid over the
+            follow-up.
+        **options
+            The keywords of ``get_prediction``: ``kind``, ``frailty``, ``survived``, ``member``,
+            ``history``, ``unseen``, ``q`` and ``bandwidth``.
+
+        Returns
+        -------
+        DataFrame or Series
+            One row for each row of the data, and one column for each time or probability.
+
+        References
+        ----------
+        Balan, T. A. and Putter, H. (2020). A tutorial on frailty models. Statistical Methods in
+        Medical Research 29, 3424-3454.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.predict({"sex": [1, 2]}, "survival", [30, 180], kind="marginal").round(2)
+        time  30.0   180.0
+        0      0.32   0.05
+        1      0.75   0.37
+        """
         options["alpha"] = None
         return self.get_prediction(exog, which, times, **options).predicted
 
@@ -267,7 +875,80 @@ class FrailtyResults(LikelihoodModelResults):
         alpha: float | None = 0.05,
         scale: str = "log-log",
     ) -> Prediction:
-        """D."""
+        """Predict, with pointwise confidence intervals.
+
+        Given the frailty U, the survival curve is exp(-U H0(t) exp(x'b)). ``kind`` says what is
+        known of U. The standard errors come from the delta method, and allow for the coefficients,
+        the baseline and the frailty parameters. The interval of a quantile is where the band of the
+        survival curve crosses 1 - q.
+
+        Parameters
+        ----------
+        exog : DataFrame or mapping, optional
+            New data; by default, the rows of the fit. An incomplete row gives NaN.
+        which : {"linear", "hazard", "cumulative_hazard", "survival", "quantile"}
+            What to predict. The linear predictor includes any offset, and is not centred. Competing
+            risks have ``"cumulative_incidence"`` in place of ``"quantile"``.
+        times : array_like or str, optional
+            The times, or the name of a column with one for each row. By default, a grid over the
+            follow-up.
+        kind : {"marginal", "conditional", "dynamic"}
+            Required with a frailty, except for the linear predictor. Marginal is the population's
+            curve. Conditional is that of the row's cluster, at its predicted frailty, or at
+            ``frailty``. Dynamic averages over the frailty given the cluster's history.
+        frailty : float, array_like or str, optional
+            The frailty to condition on: one value, one for each row, or a column's name. With
+            several outcomes, also a mapping with one for each.
+        survived : float, array_like or str, optional
+            A time that each row is known to have reached. Curves start afresh there.
+        member : {"new", "existing"}
+            For dynamic predictions: whether the row joins its cluster, or is a survivor whose
+            follow-up, to ``survived``, is already in the history.
+        history : DataFrame, optional
+            Rows with outcomes, to use as the clusters' histories instead of the data of the fit.
+        unseen : {"raise", "marginal"}
+            For a cluster without a history: raise an error, or give the marginal prediction.
+        q : float or array_like
+            For quantiles, the probability of having failed; 0.5 gives the median.
+        bandwidth : float, optional
+            The half-width of the kernel that smooths a Cox baseline into a hazard. By default it
+            follows from the number and spread of the event times.
+        alpha : float or None
+            Significance level; 0.05 gives 95% confidence intervals. None skips the standard errors,
+            which is faster.
+        scale : {"log-log", "log"}
+            The transform of survival on which the intervals are symmetric. R's default is
+            ``"log"``.
+
+        Returns
+        -------
+        Prediction
+
+        References
+        ----------
+        Balan, T. A. and Putter, H. (2020). A tutorial on frailty models. Statistical Methods in
+        Medical Research 29, 3424-3454.
+
+        Brookmeyer, R. and Crowley, J. (1982). A confidence interval for the median survival time.
+        Biometrics 38, 29-41.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> curves = res.get_prediction({"sex": [1, 2]}, "survival", [30, 180], kind="marginal")
+        >>> curves.summary_frame().round(2)
+            time  predicted    se  lower  upper
+        0   30.0       0.32  0.11   0.13   0.54
+        0  180.0       0.05  0.04   0.01   0.16
+        1   30.0       0.75  0.06   0.61   0.85
+        1  180.0       0.37  0.08   0.22   0.51
+        >>> own = res.get_prediction({"sex": 1, "id": 21}, "survival", [180], kind="dynamic")
+        >>> own.predicted.round(2)
+        time  180.0
+        0      0.54
+        """
         target = Target(exog, kind, frailty, survived, member, history, unseen)
         estimand = curves.Estimand(which, times, q, bandwidth, scale)
         return Prediction(**vars(self._predict(self._fitted, target, estimand, alpha)))
@@ -279,20 +960,130 @@ class FrailtyResults(LikelihoodModelResults):
         alpha: float = 0.05,
         bandwidth: float | None = None,
     ) -> Prediction:
-        """D."""
+        """Give each stratum's hazard for all covariates at zero and a frailty of one.
+
+        A Cox baseline is a step function for the cumulative hazard. Its hazard is estimated by
+        smoothing the steps with Epanechnikov's kernel.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            The times. By default, a grid over the follow-up.
+        cumulative : bool
+            Whether to take the cumulative hazard and not the hazard.
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+        bandwidth : float, optional
+            The half-width of the kernel that smooths a Cox baseline into a hazard. By default it
+            follows from the number and spread of the event times.
+
+        Returns
+        -------
+        Prediction
+            With one row for each stratum. A Cox baseline is NaN past the stratum's follow-up.
+
+        References
+        ----------
+        Ramlau-Hansen, H. (1983). Smoothing counting process intensities by means of kernel
+        functions. Annals of Statistics 11, 453-466.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.baseline_hazard([30, 180], cumulative=True).predicted.round(1)
+        time  30.0   180.0
+                6.8   27.9
+        """
         table = curves.baseline_hazard(self._fitted, times, cumulative, alpha, bandwidth)
         return Prediction(**vars(table))
 
     def marginal_hazard_ratio(
         self, exposed: Any, reference: Any, times: ArrayLike | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """D."""
+        """Give the hazard ratio between two populations over time.
+
+        The frail fail first, and sooner in the group at higher risk, so the ratio among survivors
+        drifts away from the conditional one. This is for models of one outcome; with several,
+        compare the groups' ``transition_probabilities``.
+
+        Parameters
+        ----------
+        exposed : mapping or DataFrame
+            One row with the covariates of the group in the numerator.
+        reference : mapping or DataFrame
+            One row with those of the group in the denominator, in the same stratum.
+        times : array_like, optional
+            The times. By default, a grid over the follow-up.
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``hazard_ratio``, ``lower``, ``upper`` and ``conditional``, by time.
+
+        References
+        ----------
+        Aalen, O. O. (1994). Effects of frailty in survival analysis. Statistical Methods in Medical
+        Research 3, 227-243.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.marginal_hazard_ratio({"sex": 2}, {"sex": 1}, [0, 180]).round(2)
+               hazard_ratio  lower  upper  conditional
+        time
+        0.0            0.21   0.08   0.55         0.21
+        180.0          0.47   0.28   0.78         0.21
+        """
         return curves.marginal_hazard_ratio(self._fitted, exposed, reference, times, alpha)
 
     # Diagnostics
 
     def residuals(self, which: str = "martingale", kind: str = "conditional") -> Any:
-        """D."""
+        """Compute residuals.
+
+        A martingale residual is a row's observed events less its expected ones, and shows what form
+        a covariate should take. The deviance residual is a more symmetric version, for finding
+        outliers. The Cox-Snell residual is the expected events alone. A Schoenfeld residual is an
+        event's covariate less the mean over its risk set; scaled, these scatter about the
+        coefficient at their time.
+
+        Parameters
+        ----------
+        which : {"martingale", "deviance", "cox_snell", "schoenfeld", "scaled_schoenfeld"}
+            The first three have one value for each row, and with several outcomes for each outcome
+            at risk. The others have one for each event and covariate.
+        kind : {"conditional", "marginal"}
+            Conditional residuals use each cluster's predicted frailty, as R's do. Marginal ones use
+            the population's hazard; only then are Cox-Snell residuals unit exponential. Frailties
+            for several outcomes have only conditional residuals.
+
+        Returns
+        -------
+        Series or DataFrame
+            With the index of the data. They are not multiplied by the weights.
+
+        References
+        ----------
+        Therneau, T. M., Grambsch, P. M. and Fleming, T. R. (1990). Martingale-based residuals for
+        survival models. Biometrika 77, 147-160.
+
+        Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and diagnostics based
+        on weighted residuals. Biometrika 81, 515-526.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.residuals("deviance").head(3).round(2).tolist()
+        [1.2, 0.3, 1.31]
+        """
         return residuals(self._fitted, which, kind)
 
     @property
@@ -306,7 +1097,39 @@ class FrailtyResults(LikelihoodModelResults):
         return linear_predictor(self._fitted)
 
     def test_proportional_hazards(self, transform: str = "km") -> pd.DataFrame:
-        """D."""
+        """Test whether each term's effect, given the frailty, is constant over time.
+
+        This is the score test of R's ``cox.zph``, extended to allow for the estimated frailties. A
+        small p-value says that the coefficient drifts; ``plot_residuals("schoenfeld")`` shows how.
+        A parametric model is refitted with a Cox baseline, so that its form cannot mislead.
+
+        Parameters
+        ----------
+        transform : {"km", "rank", "identity", "log"}
+            The scale of time along which a coefficient may drift; ``"km"`` is one less the
+            Kaplan-Meier estimate.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``statistic``, ``df`` and ``pvalue``, by term, with ``GLOBAL`` last.
+
+        References
+        ----------
+        Grambsch, P. M. and Therneau, T. M. (1994). Proportional hazards tests and diagnostics based
+        on weighted residuals. Biometrika 81, 515-526.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + age + frailty(id)", kidney).fit()
+        >>> res.test_proportional_hazards().round(2)
+                statistic  df  pvalue
+        sex         12.01   1    0.00
+        age          0.08   1    0.78
+        GLOBAL      13.79   2    0.00
+        """
         return proportional_hazards_test(self._fitted, transform)
 
     # Plots
@@ -314,13 +1137,71 @@ class FrailtyResults(LikelihoodModelResults):
     def plot_hazard_ratios(
         self, alpha: float = 0.05, method: str = "wald", ax: Axes | None = None
     ) -> Figure:
-        """D."""
+        """Draw the table of ``hazard_ratios`` as a forest plot.
+
+        An interval that leaves out 1 is coloured.
+
+        Parameters
+        ----------
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+        method : {"wald", "profile"}
+            The kind of confidence interval, as in ``conf_int``.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Lewis, S. and Clarke, M. (2001). Forest plots: trying to see the wood and the trees. BMJ
+        322, 1479-1480.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + age + frailty(id)", kidney).fit()
+        >>> figure = res.plot_hazard_ratios()
+        """
         return plot_forest(self.hazard_ratios(alpha, method), alpha, ax)
 
     def plot_frailties(
         self, alpha: float = 0.05, term: str | None = None, ax: Axes | None = None
     ) -> Figure:
-        """D."""
+        """Draw the table of ``predict_frailties`` as a caterpillar plot.
+
+        The clusters are in the order of their predicted frailties, and an interval that leaves out
+        1 is coloured. Where intervals overlap, the order means little.
+
+        Parameters
+        ----------
+        alpha : float
+            Sets the level of the equal-tailed posterior intervals; 0.05 gives 95%.
+        term : str, optional
+            The grouping, such as ``"center"``, if the model has several.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Goldstein, H. and Spiegelhalter, D. J. (1996). League tables and their limitations:
+        statistical issues in comparisons of institutional performance. Journal of the Royal
+        Statistical Society A 159, 385-443.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> figure = res.plot_frailties()
+        """
         return of_fits.plot_frailties(self._fitted, alpha, term, ax)
 
     def plot_curves(
@@ -333,45 +1214,225 @@ class FrailtyResults(LikelihoodModelResults):
         ax: Axes | None = None,
         **options: Any,
     ) -> Figure:
-        """D."""
+        """Draw a predicted curve with its confidence band for each row of new data.
+
+        Parameters
+        ----------
+        exog : DataFrame or mapping
+            The covariates, one row for each curve.
+        which : {"survival", "cumulative_hazard", "hazard"}
+            What to draw. Competing risks also have ``"cumulative_incidence"``.
+        times : array_like, optional
+            The times. By default, a grid over the follow-up.
+        labels : sequence of str, optional
+            A name for each row's curve. By default, its index label.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        **options
+            The keywords of ``get_prediction``. A model with a frailty needs ``kind``.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Balan, T. A. and Putter, H. (2020). A tutorial on frailty models. Statistical Methods in
+        Medical Research 29, 3424-3454.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> figure = res.plot_curves({"sex": [1, 2]}, labels=["men", "women"], kind="marginal")
+        """
         times = of_fits.curve_times(self._fitted, which, times)
         return self.get_prediction(exog, which, times, **options).plot(labels, ax)
 
     def plot_baseline_hazard(
         self, cumulative: bool = False, ax: Axes | None = None, **options: Any
     ) -> Figure:
-        """D."""
+        """Draw each stratum's ``baseline_hazard`` with its confidence band.
+
+        Parameters
+        ----------
+        cumulative : bool
+            Whether to take the cumulative hazard and not the hazard.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        **options
+            ``times``, ``alpha`` and ``bandwidth``, as in ``baseline_hazard``.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Ramlau-Hansen, H. (1983). Smoothing counting process intensities by means of kernel
+        functions. Annals of Statistics 11, 453-466.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> figure = res.plot_baseline_hazard(cumulative=True)
+        """
         options["times"] = of_fits.baseline_times(self._fitted, cumulative, options.get("times"))
         return self.baseline_hazard(cumulative=cumulative, **options).plot(ax=ax)
 
     def plot_marginal_hazard_ratio(
         self, exposed: Any, reference: Any, ax: Axes | None = None, **options: Any
     ) -> Figure:
-        """D."""
+        """Draw ``marginal_hazard_ratio`` over time, beside the constant conditional ratio.
+
+        Parameters
+        ----------
+        exposed : mapping or DataFrame
+            One row with the covariates of the group in the numerator.
+        reference : mapping or DataFrame
+            One row with those of the group in the denominator, in the same stratum.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        **options
+            ``times`` and ``alpha``, as in ``marginal_hazard_ratio``.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Aalen, O. O. (1994). Effects of frailty in survival analysis. Statistical Methods in Medical
+        Research 3, 227-243.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> figure = res.plot_marginal_hazard_ratio({"sex": 2}, {"sex": 1})
+        """
         table = self.marginal_hazard_ratio(exposed, reference, **options)
         return plot_hazard_ratio(table, self._fitted.is_cox, ax)
 
     def plot_profile(
         self, param: str | None = None, alpha: float = 0.05, ax: Axes | None = None
     ) -> Figure:
-        """D."""
+        """Draw a profile log-likelihood, with the confidence interval that it gives.
+
+        A curve far from a parabola says that the Wald interval should not be trusted.
+
+        Parameters
+        ----------
+        param : str, optional
+            A name from ``params``. By default, the first frailty parameter.
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing profile-likelihood-based
+        confidence intervals. Applied Statistics 37, 87-94.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> figure = res.plot_profile("theta")
+        """
         return of_fits.plot_profile(self._fitted, param, alpha, ax)
 
     @also_accepts(covariate="param")
     def plot_residuals(
         self, which: str = "martingale", param: str | None = None, ax: Axes | None = None
     ) -> Figure:
-        """D."""
+        """Draw residuals in the way that suits them.
+
+        Under a correct model, the smooth through martingale or Schoenfeld residuals is flat, and
+        Cox-Snell residuals follow the diagonal.
+
+        Parameters
+        ----------
+        which : {"martingale", "deviance", "cox_snell", "schoenfeld"}
+            The first two go against the linear predictor or a covariate. Cox-Snell residuals go
+            against their own cumulative hazard, and scaled Schoenfeld residuals against time.
+        param : str, optional
+            The covariate, by its name in ``fe_params``. For Schoenfeld residuals, by default the
+            first. ``covariate`` is another spelling.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Therneau, T. M. and Grambsch, P. M. (2000). Modeling Survival Data: Extending the Cox Model.
+        Springer.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + age + frailty(id)", kidney).fit()
+        >>> figure = res.plot_residuals("martingale", "age")
+        """
         return of_fits.plot_residuals(self._fitted, which, param, ax)
 
     # Saving
 
     def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
-        """D."""
+        """Save the results, in a form that later releases can open with ``sm_frailty.load``.
+
+        The file is a pickle, and loading one can run code. Load only files that you trust.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to write.
+        remove_data : bool
+            Leave the rows out of the file. These results keep them.
+
+        Examples
+        --------
+        >>> import io
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> file = io.BytesIO()
+        >>> res.save(file, remove_data=True)
+        >>> sf.load(io.BytesIO(file.getvalue())).params.equals(res.params)
+        True
+        """
         save_results(self, FrailtyResultsWrapper, fname, remove_data)
 
     def remove_data(self) -> None:
-        """D."""
+        """Drop the rows of the fit, from these results and their model.
+
+        The estimates, tables, Wald tests and point predictions for new data remain. Residuals,
+        refits and the standard errors of predictions need the rows.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.remove_data()
+        >>> res.predict({"sex": 2}, "survival", [30], kind="marginal").round(2)
+        time  30.0
+        0     0.75
+        """
         self.model._forget_rows()
         # A fresh record has cached nothing that was computed from the rows.
         self._fitted = replace(self._fitted)
@@ -388,12 +1449,56 @@ class FrailtyResultsWrapper(ResultsWrapper):
     ) | {"normalized_cov_params": "cov"}
 
     def cov_params(self, *args: Any, **kwargs: Any) -> Any:
-        """Give the covariance of ``params``; it is zero for a parameter on its boundary."""
+        """Give the covariance of ``params``; it is zero for a parameter on its boundary.
+
+        Parameters
+        ----------
+        *args
+            As in statsmodels: ``r_matrix``, ``column``, ``scale``, ``cov_p`` and ``other``.
+        **kwargs
+            The same, by name.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Without arguments, a table labelled by parameter.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.cov_params().round(2)
+                sex  theta
+        sex    0.25  -0.05
+        theta -0.05   0.06
+        """
         cov = self._results.cov_params(*args, **kwargs)
         return cov if args or kwargs else self._results.model.data.wrap_output(cov, "cov")
 
     def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
-        """Save the results; see ``FrailtyResults.save``."""
+        """Save the results, in a form that later releases can open with ``sm_frailty.load``.
+
+        The file is a pickle, and loading one can run code. Load only files that you trust.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to write.
+        remove_data : bool
+            Leave the rows out of the file. These results keep them.
+
+        Examples
+        --------
+        >>> import io
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> file = io.BytesIO()
+        >>> res.save(file, remove_data=True)
+        >>> sf.load(io.BytesIO(file.getvalue())).params.equals(res.params)
+        True
+        """
         self._results.save(fname, remove_data)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -19,26 +19,171 @@ if TYPE_CHECKING:
 
 
 class CompetingRisksResults(SeveralOutcomesResults):
-    """D."""
+    """The results of ``CompetingRisksFrailty``.
+
+    They have the tables, tests and diagnostics of ``FrailtyResults``. Predictions and residuals
+    have a row for each row of the data and each cause. ``get_prediction`` also takes
+    ``which="cumulative_incidence"``, the probability of having failed from each cause, and its
+    ``"survival"`` is freedom from every cause.
+
+    References
+    ----------
+    Putter, H., Fiocco, M. and Geskus, R. B. (2007). Tutorial in biostatistics: competing risks and
+    multi-state models. Statistics in Medicine 26, 2389-2430.
+
+    Rueten-Budde, A. J., Putter, H. and Fiocco, M. (2019). Investigating hospital heterogeneity with
+    a competing risks frailty model. Statistics in Medicine 38, 269-288.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> frailty = sf.simulate.CorrelatedGamma(theta=[0.4, 0.5], correlation=0.5)
+    >>> data = sf.simulate.competing_risks(
+    ...     n_clusters=15, cluster_size=40, cause_frailty=frailty, follow_up=1, seed=4
+    ... )
+    >>> res = sf.competing_risks_frailty("Surv(time, status) ~ frailty(center)", data).fit()
+    >>> risk = res.predict(data.head(1), "cumulative_incidence", [0.5], kind="marginal")
+    >>> risk.loc[0].round(2)
+    time    0.5
+    cause
+    1      0.25
+    2      0.33
+    """
 
     _predict = staticmethod(predict_causes)
 
     def standardized_incidence(
         self, times: ArrayLike | None = None, alpha: float | None = 0.05
     ) -> Prediction:
-        """D."""
+        """Give the cumulative incidence that all the patients together would have at each cluster.
+
+        Every cluster is given the same patients, so the differences between the curves are not
+        those of case mix. A patient whose follow-up is split counts once, with the covariates of
+        the first row.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            The times. By default, a grid over the follow-up.
+        alpha : float or None
+            Significance level; 0.05 gives 95% confidence intervals. None skips the standard errors,
+            which is faster.
+
+        Returns
+        -------
+        Prediction
+            With a row for each cluster and cause. The standard errors allow for the frailties being
+            predicted, and for all the parameters.
+
+        References
+        ----------
+        Dharmarajan, S. H., Schaubel, D. E. and Saran, R. (2018). Evaluating center performance in
+        the competing risks setting: application to outcomes of wait-listed end-stage renal disease
+        patients. Biometrics 74, 289-299.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> frailty = sf.simulate.CorrelatedGamma(theta=[0.4, 0.5], correlation=0.5)
+        >>> data = sf.simulate.competing_risks(
+        ...     n_clusters=15, cluster_size=40, cause_frailty=frailty, follow_up=1, seed=4
+        ... )
+        >>> res = sf.competing_risks_frailty("Surv(time, status) ~ frailty(center)", data).fit()
+        >>> res.standardized_incidence([0.5]).predicted.head(2).round(2)
+        time           0.5
+        center cause
+        1      1      0.11
+               2      0.37
+        """
         return Prediction(**vars(standardized_incidence(self._fitted, times, alpha)))
 
     def compare_clusters(
         self, times: ArrayLike, alpha: float = 0.05, correction: str | None = None
     ) -> pd.DataFrame:
-        """D."""
+        """Compare the clusters by their excess cumulative incidence, and flag the outliers.
+
+        The excess is a cluster's ``standardized_incidence`` less the unweighted mean over all
+        clusters. It allows for case mix, and for the other causes removing patients from risk.
+
+        Parameters
+        ----------
+        times : float or array_like
+            When to compare.
+        alpha : float
+            Significance level of the flags; 0.05 gives 95% confidence intervals.
+        correction : str, optional
+            A method of ``statsmodels.stats.multitest.multipletests``, such as ``"holm"`` or
+            ``"fdr_bh"``. It adjusts the p-values over the clusters, for each cause and time.
+
+        Returns
+        -------
+        DataFrame
+            By cluster, cause and time: ``patients`` and ``events`` up to that time, which only
+            frequency weights multiply; ``incidence`` with its ``incidence_se``; ``excess`` with its
+            ``se``, ``lower``, ``upper`` and ``pvalue``; and ``flag``, which is ``"high"``,
+            ``"low"`` or empty.
+
+        References
+        ----------
+        Dharmarajan, S. H., Schaubel, D. E. and Saran, R. (2018). Evaluating center performance in
+        the competing risks setting: application to outcomes of wait-listed end-stage renal disease
+        patients. Biometrics 74, 289-299.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> frailty = sf.simulate.CorrelatedGamma(theta=[0.4, 0.5], correlation=0.5)
+        >>> data = sf.simulate.competing_risks(
+        ...     n_clusters=15, cluster_size=40, cause_frailty=frailty, follow_up=1, seed=4
+        ... )
+        >>> res = sf.competing_risks_frailty("Surv(time, status) ~ frailty(center)", data).fit()
+        >>> table = res.compare_clusters(0.5, correction="holm")
+        >>> table[["patients", "events", "excess"]].head(2).round(2)
+                           patients  events  excess
+        center cause time
+        1      1     0.5         40       3   -0.12
+               2     0.5         40      14    0.04
+        """
         return compare_clusters(self._fitted, times, alpha, correction)
 
     def plot_excess_incidence(
         self, time: float, outcome: Any = None, alpha: float = 0.05, ax: Axes | None = None
     ) -> Figure:
-        """D."""
+        """Draw ``compare_clusters`` as a caterpillar plot, for one cause or for each.
+
+        A confidence interval that leaves out 0 is coloured.
+
+        Parameters
+        ----------
+        time : float
+            When to compare.
+        outcome : label, optional
+            The cause. By default, a panel for each.
+        alpha : float
+            Significance level; 0.05 gives 95% confidence intervals.
+        ax : matplotlib Axes, optional
+            Where to draw, if there is only one panel. By default, on a new figure.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Dharmarajan, S. H., Schaubel, D. E. and Saran, R. (2018). Evaluating center performance in
+        the competing risks setting: application to outcomes of wait-listed end-stage renal disease
+        patients. Biometrics 74, 289-299.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> frailty = sf.simulate.CorrelatedGamma(theta=[0.4, 0.5], correlation=0.5)
+        >>> data = sf.simulate.competing_risks(
+        ...     n_clusters=15, cluster_size=40, cause_frailty=frailty, follow_up=1, seed=4
+        ... )
+        >>> res = sf.competing_risks_frailty("Surv(time, status) ~ frailty(center)", data).fit()
+        >>> figure = res.plot_excess_incidence(0.5, outcome=1)
+        """
         return of_outcomes.plot_excess_incidence(self._fitted, time, outcome, alpha, ax)
 
     def plot_standardized_incidence(
@@ -48,11 +193,74 @@ class CompetingRisksResults(SeveralOutcomesResults):
         highlight: ArrayLike = (),
         ax: Axes | None = None,
     ) -> Figure:
-        """D."""
+        """Draw every cluster's ``standardized_incidence`` of one cause, and their mean.
+
+        Parameters
+        ----------
+        outcome : label, optional
+            The cause. By default, the first.
+        times : array_like, optional
+            The times. By default, a grid over the follow-up.
+        highlight : array_like
+            The labels of clusters to name and colour.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Dharmarajan, S. H., Schaubel, D. E. and Saran, R. (2018). Evaluating center performance in
+        the competing risks setting: application to outcomes of wait-listed end-stage renal disease
+        patients. Biometrics 74, 289-299.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> frailty = sf.simulate.CorrelatedGamma(theta=[0.4, 0.5], correlation=0.5)
+        >>> data = sf.simulate.competing_risks(
+        ...     n_clusters=15, cluster_size=40, cause_frailty=frailty, follow_up=1, seed=4
+        ... )
+        >>> res = sf.competing_risks_frailty("Surv(time, status) ~ frailty(center)", data).fit()
+        >>> figure = res.plot_standardized_incidence(outcome=1, highlight=[3])
+        """
         return of_outcomes.plot_standardized_incidence(self._fitted, outcome, times, highlight, ax)
 
     def plot_stacked_incidence(
         self, clusters: ArrayLike, times: ArrayLike | None = None, ax: Axes | None = None
     ) -> Figure:
-        """D."""
+        """Stack the causes' ``standardized_incidence``, with a panel for each of some clusters.
+
+        The space above the stack is the probability of being free of every cause.
+
+        Parameters
+        ----------
+        clusters : label or array_like
+            The clusters to draw, at most 12.
+        times : array_like, optional
+            The times. By default, a grid over the follow-up.
+        ax : matplotlib Axes, optional
+            Where to draw, if there is only one panel. By default, on a new figure.
+
+        Returns
+        -------
+        Figure
+
+        References
+        ----------
+        Putter, H., Fiocco, M. and Geskus, R. B. (2007). Tutorial in biostatistics: competing risks
+        and multi-state models. Statistics in Medicine 26, 2389-2430.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> frailty = sf.simulate.CorrelatedGamma(theta=[0.4, 0.5], correlation=0.5)
+        >>> data = sf.simulate.competing_risks(
+        ...     n_clusters=15, cluster_size=40, cause_frailty=frailty, follow_up=1, seed=4
+        ... )
+        >>> res = sf.competing_risks_frailty("Surv(time, status) ~ frailty(center)", data).fit()
+        >>> figure = res.plot_stacked_incidence([3, 4])
+        """
         return of_outcomes.plot_stacked_incidence(self._fitted, clusters, times, ax)

@@ -51,54 +51,47 @@ def standardize(
     times: Array,
     by_cluster: ClusterFrailties,
 ) -> list[Array]:
-    """Give the incidence by cluster, time and state.
+    """Give the mean of F(t | x, U) over the patients' x, for each cluster's predicted U.
 
-    With standard step_delta, also its variance, and the variance of its excess over the clusters' mean.
+    The shape is (clusters, times, states). With standard errors there are two more such arrays: its
+    variance, and that of its excess over the clusters' mean. Each variance has three parts: the
+    delta method's shared coordinates, the baseline's own steps, and the frailties being predicted.
+    See Dharmarajan, Schaubel and Saran (2018), Biometrics 74, 289-299.
     """
     query, parameters = Query(0, -1.0, times), len(by_cluster.cov)
     logs = np.log(by_cluster.frailties.typical)
     count, clusters = len(logs), [fixed_frailties(own, parameters) for own in logs]
-    values, own, own_excess = np.zeros((3, count, len(times) * len(outcomes.states)))
-    shared, shifts = 0.0, 0.0
+    values, from_steps, excess_from_steps = np.zeros((3, count, len(times) * len(outcomes.states)))
+    shared, by_log_frailty = 0.0, 0.0
     for markov, patients in _by_stratum(curve, outcomes, rows, weights, times, count):
         values += [markov.values(query, patients + cluster) for cluster in clusters]
         if not by_cluster.with_se:
             continue
-        step_delta, few = (
-            StepDeltaMethod(by_cluster.delta_method, markov.grids[0]),
-            patients.reduced(_FOR_DERIVATIVES),
-        )
-        every = fixed_frailties(logs, parameters, np.full(count, 1 / count)).reduced(
-            _FOR_DERIVATIVES
-        )
+        step_delta = StepDeltaMethod(by_cluster.delta_method, markov.grids[0])
+        few = patients.reduced(_FOR_DERIVATIVES)
+        every = fixed_frailties(logs, parameters, np.full(count, 1 / count))
+        every = every.reduced(_FOR_DERIVATIVES)
         mean_slots = sum(
             weight * markov.derivatives(query, few + fixed_frailties(log_frailty, parameters)).slots
             for log_frailty, weight in zip(every.log_risk, every.weights, strict=True)
         )
-        found = []
+        coordinates, shifts = [], []
         for j, cluster in enumerate(clusters):
             derivatives = markov.derivatives(query, few + cluster)
-            found.append(
-                (
-                    step_delta.coordinates(derivatives, by_cluster.coordinates[:, j]),
-                    derivatives.shifts,
-                )
-            )
-            own[j] += step_delta.own_variance(derivatives.slots)
-            own_excess[j] += step_delta.own_variance(derivatives.slots - mean_slots)
-        shared = shared + np.stack([part for part, _ in found], axis=1)
-        shifts = shifts + np.array([part for _, part in found])
+            coordinates.append(step_delta.coordinates(derivatives, by_cluster.coordinates[:, j]))
+            shifts.append(derivatives.shifts)
+            from_steps[j] += step_delta.own_variance(derivatives.slots)
+            excess_from_steps[j] += step_delta.own_variance(derivatives.slots - mean_slots)
+        shared = shared + np.stack(coordinates, axis=1)
+        by_log_frailty = by_log_frailty + np.array(shifts)
     out = [values]
     if by_cluster.with_se:
         # Given the parameters, the clusters' frailties are independent.
-        from_frailty = np.sum(shifts * (by_cluster.covariances(np.arange(count)) @ shifts), axis=1)
-        of_excess = from_frailty * (1 - 2 / count) + from_frailty.sum(axis=0) / count**2
-        variance_of, centred = (
-            by_cluster.delta_method.variance_of,
-            shared - np.mean(shared, axis=1, keepdims=True),
-        )
-        out += [
-            variance_of(np.asarray(shared)) + own + from_frailty,
-            variance_of(centred) + own_excess + of_excess,
-        ]
+        covariances = by_cluster.covariances(np.arange(count))
+        from_frailty = np.sum(by_log_frailty * (covariances @ by_log_frailty), axis=1)
+        excess_from_frailty = from_frailty * (1 - 2 / count) + from_frailty.sum(axis=0) / count**2
+        variance_of = by_cluster.delta_method.variance_of
+        centred = shared - np.mean(shared, axis=1, keepdims=True)
+        out.append(variance_of(np.asarray(shared)) + from_steps + from_frailty)
+        out.append(variance_of(centred) + excess_from_steps + excess_from_frailty)
     return [np.maximum(part, 0).reshape(count, len(times), -1) for part in out]
