@@ -1,4 +1,21 @@
-"""The ranges of parameters, and the unbounded scales they are searched and tested on."""
+"""The ranges of parameters. Use them in the ``domains`` of your own baseline or frailty family.
+
+================  ===========  ===================================================
+Domain            Range        Typical use
+================  ===========  ===================================================
+``REAL``          (-inf, inf)  A location or a slope
+``POSITIVE``      (0, inf)     A rate, a scale or a shape
+``NON_NEGATIVE``  [0, inf)     A spline coefficient
+``VARIANCE``      [0, inf)     A frailty's variance
+``FROM_ONE``      [1, inf)     The compound Poisson power
+``BELOW_ONE``     [0, 1)       The positive stable parameter
+``UP_TO_ONE``     (0, 1]       The PVF power
+``UNIT``          [0, 1]       A share
+``CORRELATION``   [-1, 1]      A correlation
+================  ===========  ===================================================
+
+An estimate can lie exactly on an end with a square bracket.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,11 +41,32 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Domain:
-    """The range of a parameter.
+    """The range of a parameter, and the unconstrained working scale on which a fit searches it.
 
-    ``natural`` maps the whole real line onto it, and ``working`` is the inverse. A range is folded
-    at its ``edges``, which lie at the working values 0 and pi/2: the map is even about them, so an
-    estimate on an edge is an ordinary maximum, and Newton's method reaches it as fast as any other.
+    The constants of this module cover the usual ranges, and saved fits refer to them by name.
+
+    Parameters
+    ----------
+    name : str
+        Identifies it in a saved fit.
+    lower, upper : float
+        The ends of the range.
+    natural : callable
+        Maps the whole real line onto the range.
+    working : callable
+        The inverse of ``natural``.
+    edges : tuple of float, optional
+        The ends that belong to the range. They lie at the working values 0 and pi/2, about which
+        ``natural`` is an even function. An estimate on such a boundary is then an ordinary maximum,
+        and Newton's method reaches it as fast as any other.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.domains.VARIANCE, 0 in sf.domains.VARIANCE, 0 in sf.domains.POSITIVE)
+    [0, inf) True False
+    >>> print(sf.domains.POSITIVE.working(1.0))
+    0.0
     """
 
     name: str
@@ -47,7 +85,35 @@ class Domain:
         return f"{opening}{self.lower:g}, {self.upper:g}{closing}"
 
     def wald_interval(self, estimate: float, margin: float) -> tuple[float, float]:
-        """Lay a margin of error, given on the natural scale, out on the log or logit scale."""
+        """Compute a Wald confidence interval that stays inside the range.
+
+        It is symmetric on the log scale if the range has one end, and on the logit scale if it has
+        two. With a lower end of zero only, it is estimate * exp(-+ margin / estimate).
+
+        Parameters
+        ----------
+        estimate : float
+            The estimate, on the natural scale.
+        margin : float
+            Its standard error on that scale, times the normal quantile: 1.96 for 95%.
+
+        Returns
+        -------
+        lower, upper : float
+            For an estimate on a boundary, the other end of the interval is NaN.
+
+        References
+        ----------
+        Meeker, W. Q. and Escobar, L. A. (1998). Statistical Methods for Reliability Data.
+        Wiley.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> lower, upper = sf.domains.POSITIVE.wald_interval(2.0, margin=2.0)
+        >>> print(f"{lower:.3f} {upper:.3f}")
+        0.736 5.437
+        """
         if np.isinf(self.lower):
             return estimate - margin, estimate + margin
         if not self.lower < estimate < self.upper:

@@ -1,8 +1,15 @@
 """Parametric baseline hazards.
 
-A baseline is a form, and its methods take the parameters::
+A baseline is a form. Pass one to a model as ``baseline=``, or give its methods the parameters:
 
-    sf.baselines.Weibull().survival([1, 2], {"lambda": 0.1, "rho": 1.5})
+>>> import sm_frailty as sf
+>>> print(sf.baselines.Weibull().survival([1, 2], {"lambda": 0.1, "rho": 2}).round(3))
+[0.905 0.67 ]
+
+``base.py`` has what all share, and ``Baseline`` there shows how to write your own. Each form has a
+file, with the piecewise and spline forms in ``flexible.py``. ``_log_concave.py`` integrates the
+densities that have no usable closed form. ``_time_derivative.py`` and ``_from_formulas.py`` derive
+the hazard and the starting values of a user's baseline.
 """
 
 from .._core.messages import choose
@@ -57,11 +64,19 @@ def get(baseline: str | Baseline) -> Baseline:
     Parameters
     ----------
     baseline : str or Baseline
-        A name, such as ``"weibull"``. A baseline is passed through.
+        One of ``"exponential"``, ``"weibull"``, ``"gompertz"``, ``"lognormal"``, ``"loglogistic"``,
+        ``"inverse_weibull"``, ``"log_skew_normal"``, ``"generalized_gamma"``,
+        ``"exponential_power"``, ``"piecewise"`` and ``"spline"``. A baseline is passed through.
 
     Returns
     -------
     Baseline
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> sf.baselines.get("gompertz").param_names
+    ['gamma', 'lambda']
     """
     if isinstance(baseline, Baseline):
         return baseline

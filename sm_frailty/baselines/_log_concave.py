@@ -21,7 +21,7 @@ _LARGEST_CUMULATIVE = 1e7
 
 @dataclass(frozen=True)
 class LogConcaveBaseline(Baseline):
-    """Working parameters: the location, the log of the scale, and the shape.
+    """Log time is location + scale * z. Working values: the location, log scale and z's shape.
 
     The tails come from integrating the density. The closed forms cancel in a light tail, and have
     no derivative in the shape.
@@ -52,6 +52,7 @@ class LogConcaveBaseline(Baseline):
         return [working[0] - log_unit, *working[1:]]
 
     def _log_survival(self, z: Smooth, shape: Smooth) -> Smooth:
+        """Give log P(Z > z), from the tail on whichever side of the mode z lies."""
         at, fixed_shape = value_of(z), value_of(shape)
         inner_shape = variables([fixed_shape], 1)[0] if isinstance(shape, Jet) else shape
         side = np.where(at > self._mode(fixed_shape), 1.0, -1.0)
@@ -100,12 +101,12 @@ class LogConcaveBaseline(Baseline):
     def _log_long_tail(self, z: Array, side: Array, shape: Smooth) -> Smooth:
         fixed_shape = value_of(shape)
         floor = self._log_density(z, fixed_shape) - _FALL
-        log_reach = bisect(
+        log_distance = bisect(
             lambda x: ~(self._log_density(z + side * np.exp(x), fixed_shape) > floor),
             -24.0,
             8.0,
             10,
         )
         nodes, weights = _LONG_RULE
-        points = z[:, None] + (side * np.exp(log_reach))[:, None] * nodes
-        return log_sum_exp(self._log_density(points, shape), weights) + log_reach
+        points = z[:, None] + (side * np.exp(log_distance))[:, None] * nodes
+        return log_sum_exp(self._log_density(points, shape), weights) + log_distance

@@ -15,7 +15,23 @@ _EXPONENT = Weibull()
 
 @dataclass(frozen=True)
 class ExponentialPower(Baseline):
-    """The cumulative hazard ``exp(lambda t^alpha) - 1``."""
+    """The exponential power baseline, with cumulative hazard H(t) = exp(lambda t^alpha) - 1.
+
+    Both parameters are positive. With ``alpha`` below one the hazard is a bathtub: it falls and
+    then rises. Otherwise it only rises. The covariates' zero points matter.
+
+    References
+    ----------
+    Smith, R. M. and Bain, L. J. (1975). An exponential power life-testing distribution.
+    Communications in Statistics, 4, 469-481.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> bathtub = {"lambda": 1, "alpha": 0.5}
+    >>> print(sf.baselines.ExponentialPower().hazard([0.01, 1, 9], bathtub).round(2))
+    [5.53 1.36 3.35]
+    """
 
     name = "exponential_power"
     label = "exponential power"

@@ -39,7 +39,7 @@ def _m_splines(points: tuple[float, ...]) -> tuple[Any, Any]:
 
 
 @dataclass(frozen=True)
-class _Expansion(Baseline):
+class _BasisExpansion(Baseline):
     has_multiplier = allows_event_at_zero = True
 
     @abstractmethod
@@ -47,7 +47,7 @@ class _Expansion(Baseline):
         """Evaluate the curves, or their integrals from zero, one to a row."""
 
     def _combine(self, curves: Array, working: Sequence[Smooth]) -> Smooth:
-        weights = [d.natural(x) for d, x in zip(self.domains.values(), working, strict=True)]
+        weights = self._to_natural(working)
         total = np.array([value_of(weight) for weight in weights]) @ curves
         return chain(Jet(total, dict(enumerate(curves)), {}), weights)
 
@@ -63,14 +63,28 @@ class _Expansion(Baseline):
 
 
 @dataclass(frozen=True)
-class Piecewise(_Expansion):
+class Piecewise(_BasisExpansion):
     """A hazard that is constant between cuts: ``lambda1`` up to and at the first, and so on.
+
+    Without covariates or a frailty, each estimate is the piece's events divided by its time at
+    risk. With many cuts, the coefficients approach those of a Cox model.
 
     Parameters
     ----------
-    cuts : int or sequence of float
+    cuts : int or sequence of float, default 4
         The times at which the hazard changes, or how many to place at the quantiles of each
         stratum's event times.
+
+    References
+    ----------
+    Friedman, M. (1982). Piecewise exponential models for survival data with covariates.
+    Annals of Statistics, 10, 101-113.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.baselines.Piecewise([2]).cumulative_hazard([1, 3], [0.1, 0.5]).round(3))
+    [0.1 0.7]
     """
 
     cuts: int | Sequence[float] = 4
@@ -97,7 +111,9 @@ class Piecewise(_Expansion):
             cuts = np.unique(np.quantile(event_times, levels, method="lower"))
             return replace(self, cuts=cuts[(cuts > first) & (cuts < event_times.max())].tolist())
         edges = self._edges()
-        for k in np.flatnonzero((edges[1:] <= first) | (edges[:-1] >= last)):
+        empty = (edges[1:] <= first) | (edges[:-1] >= last)
+        if empty.any():
+            k = empty.argmax()
             raise DataError(
                 f"Nobody is at risk in the piece ({edges[k]:g}, {edges[k + 1]:g}]: follow-up runs "
                 f"from {first:g} to {last:g}. Keep the cuts inside that span."
@@ -123,7 +139,7 @@ class Piecewise(_Expansion):
 
 
 @dataclass(frozen=True)
-class Spline(_Expansion):
+class Spline(_BasisExpansion):
     """A hazard made of cubic M-splines, fitted with a penalty on its squared second derivative.
 
     Each coefficient, ``c1``, ``c2`` and so on, is the cumulative hazard that its spline carries.
@@ -131,12 +147,27 @@ class Spline(_Expansion):
 
     Parameters
     ----------
-    knots : int or sequence of float
+    knots : int or sequence of float, default 7
         The knots, both ends included, or how many to place: the ends at the ends of follow-up, and
         the rest at the quantiles of each stratum's event times.
     smoothing : float, optional
         The weight of the penalty, free of the unit of time; zero is no penalty. By default it is
         chosen to minimise the AIC.
+
+    References
+    ----------
+    Joly, P., Commenges, D. and Letenneur, L. (1998). A penalized likelihood approach for
+    arbitrarily censored and truncated data: application to age-specific incidence of
+    dementia. Biometrics, 54, 185-194.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> spline = sf.baselines.Spline(knots=[0, 5, 10])
+    >>> spline.param_names
+    ['c1', 'c2', 'c3', 'c4', 'c5']
+    >>> print(spline.cumulative_hazard(10, [0.1, 0.2, 0.3, 0.2, 0.1]).round(3))
+    0.9
     """
 
     knots: int | Sequence[float] = 7
@@ -148,7 +179,7 @@ class Spline(_Expansion):
     def __post_init__(self) -> None:
         knots = _count_or_points("knots", self.knots, 2)
         if not isinstance(knots, int) and len(knots) < 2:
-            raise ValueError("knots must hold at least the two ends.")
+            raise ValueError("knots must include at least the two ends.")
         weight = self.smoothing
         if weight is not None and not (isinstance(weight, Real) and 0 <= weight < np.inf):
             raise ValueError(f"smoothing must be a number, zero or more, not {weight!r}.")
@@ -180,6 +211,7 @@ class Spline(_Expansion):
         return np.ascontiguousarray(curves.T)
 
     def _roughness(self) -> Array:
+        """Give F, such that |F c|^2 is the integral of h''(t)^2 times the knots' range^5."""
         points = self._points()
         nodes, weights = gauss_panels(points, 2)
         curvature = _m_splines(self.knots)[0].derivative(2)(nodes)

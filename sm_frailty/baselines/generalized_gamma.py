@@ -16,7 +16,20 @@ class GeneralizedGamma(LogConcaveBaseline):
     """The generalized gamma in Prentice's form, with location ``mu``, scale ``sigma``, shape ``Q``.
 
     With z = (log t - mu) / sigma, exp(Q z) / Q^2 is gamma with shape 1 / Q^2. Q = 1 is the Weibull,
-    Q = sigma the gamma, Q = 0 the lognormal and Q = -1 the inverse Weibull.
+    Q = sigma the gamma, Q = 0 the lognormal and Q = -1 the inverse Weibull, so it helps to choose
+    among them. The covariates' zero points matter.
+
+    References
+    ----------
+    Prentice, R. L. (1974). A log gamma model and its maximum likelihood estimation.
+    Biometrika, 61, 539-544.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> exponential = {"mu": 0, "sigma": 1, "Q": 1}
+    >>> print(sf.baselines.GeneralizedGamma().hazard([1, 2], exponential).round(3))
+    [1. 1.]
     """
 
     name = "generalized_gamma"

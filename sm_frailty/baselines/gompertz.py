@@ -13,7 +13,22 @@ from .base import Baseline
 
 @dataclass(frozen=True)
 class Gompertz(Baseline):
-    """The hazard ``lambda exp(gamma t)``. The slope ``gamma`` may be negative."""
+    """The Gompertz baseline, with hazard h(t) = lambda exp(gamma t).
+
+    ``lambda`` is the hazard at time zero and ``gamma`` the slope of its logarithm, as in adult
+    mortality. With a negative slope, a share exp(lambda / gamma) never has the event.
+
+    References
+    ----------
+    Klein, J. P. and Moeschberger, M. L. (2003). Survival Analysis: Techniques for Censored
+    and Truncated Data, 2nd edition. Springer.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.baselines.Gompertz().hazard([0, 10], {"gamma": 0.1, "lambda": 0.01}).round(4))
+    [0.01   0.0272]
+    """
 
     name = "gompertz"
     label = "Gompertz"

@@ -21,7 +21,21 @@ def _minus_log_survival(log_x: Smooth) -> Smooth:
 
 @dataclass(frozen=True)
 class InverseWeibull(Baseline):
-    """The survival function ``1 - exp(-lambda t^-rho)``."""
+    """The inverse Weibull or Fréchet baseline, with survival S(t) = 1 - exp(-lambda t^-rho).
+
+    The reciprocal of time is Weibull, and ``lambda`` and ``rho`` are positive. The hazard rises
+    from zero to a peak, and then falls like rho / t. The covariates' zero points matter.
+
+    References
+    ----------
+    Murthy, D. N. P., Xie, M. and Jiang, R. (2004). Weibull Models. Wiley.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.baselines.InverseWeibull().survival([1, 2], {"lambda": 1, "rho": 1}).round(3))
+    [0.632 0.393]
+    """
 
     name = "inverse_weibull"
     label = "inverse Weibull"

@@ -13,7 +13,23 @@ from ._log_concave import LogConcaveBaseline
 
 @dataclass(frozen=True)
 class LogSkewNormal(LogConcaveBaseline):
-    """Log time is skew-normal with location ``xi``, scale ``omega`` and slant ``alpha``."""
+    """Log time is skew-normal with location ``xi``, scale ``omega`` and slant ``alpha``.
+
+    With z = (log t - xi) / omega, z has the density 2 phi(z) Phi(alpha z). A slant of zero gives
+    the lognormal. The covariates' zero points matter.
+
+    References
+    ----------
+    Azzalini, A. (1985). A class of distributions which includes the normal ones.
+    Scandinavian Journal of Statistics, 12, 171-178.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> params = {"xi": 0, "omega": 1, "alpha": 1}
+    >>> print(sf.baselines.LogSkewNormal().survival(1, params).round(3))
+    0.75
+    """
 
     name = "log_skew_normal"
     label = "log-skew-normal"

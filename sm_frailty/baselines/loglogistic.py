@@ -13,7 +13,23 @@ from .base import Baseline
 
 @dataclass(frozen=True)
 class LogLogistic(Baseline):
-    """The cumulative hazard ``log(1 + exp(alpha) t^kappa)``."""
+    """The loglogistic baseline, with cumulative hazard H(t) = log(1 + exp(alpha) t^kappa).
+
+    ``alpha`` is the log odds of an event by time one. The hazard rises to a peak and then falls if
+    the positive shape ``kappa`` is above one, and otherwise only falls. Covariates multiply the
+    hazard, not the odds, and their zero points matter.
+
+    References
+    ----------
+    Bennett, S. (1983). Log-logistic regression models for survival data. Applied
+    Statistics, 32, 165-171.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.baselines.LogLogistic().survival([1, 3], {"alpha": 0, "kappa": 2}).round(3))
+    [0.5 0.1]
+    """
 
     name = label = "loglogistic"
     _domains: ClassVar[dict[str, Domain]] = {"alpha": REAL, "kappa": POSITIVE}

@@ -13,7 +13,22 @@ from .base import Baseline
 
 @dataclass(frozen=True)
 class LogNormal(Baseline):
-    """Log time is normal with mean ``mu`` and variance ``gamma``."""
+    """The lognormal baseline: log time is normal with mean ``mu`` and variance ``gamma``.
+
+    The hazard rises from zero to a peak, and then falls. Covariates multiply the hazard, so this is
+    not the lognormal accelerated failure time model, and their zero points matter.
+
+    References
+    ----------
+    Klein, J. P. and Moeschberger, M. L. (2003). Survival Analysis: Techniques for Censored
+    and Truncated Data, 2nd edition. Springer.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.baselines.LogNormal().survival([1, 2], {"mu": 0, "gamma": 1}).round(3))
+    [0.5   0.244]
+    """
 
     name = label = "lognormal"
     _domains: ClassVar[dict[str, Domain]] = {"mu": REAL, "gamma": POSITIVE}

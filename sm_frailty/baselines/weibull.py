@@ -12,7 +12,22 @@ from .base import Baseline
 
 @dataclass(frozen=True)
 class Exponential(Baseline):
-    """The constant hazard ``lambda``."""
+    """The constant hazard h(t) = lambda.
+
+    Its one parameter, ``lambda``, is the rate of events per unit of time. The mean time to an event
+    is 1 / lambda.
+
+    References
+    ----------
+    Klein, J. P. and Moeschberger, M. L. (2003). Survival Analysis: Techniques for Censored
+    and Truncated Data, 2nd edition. Springer.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.baselines.Exponential().hazard([1, 10], {"lambda": 0.2}).round(3))
+    [0.2 0.2]
+    """
 
     name = label = "exponential"
     _domains: ClassVar[dict[str, Domain]] = {"lambda": POSITIVE}
@@ -33,7 +48,22 @@ class Exponential(Baseline):
 
 @dataclass(frozen=True)
 class Weibull(Baseline):
-    """The cumulative hazard ``lambda t^rho``."""
+    """The Weibull baseline, with cumulative hazard H(t) = lambda t^rho.
+
+    Both parameters are positive. The hazard rises with time if the shape ``rho`` is above one, and
+    falls if it is below. The scale of the accelerated failure time form is lambda^(-1/rho).
+
+    References
+    ----------
+    Klein, J. P. and Moeschberger, M. L. (2003). Survival Analysis: Techniques for Censored
+    and Truncated Data, 2nd edition. Springer.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.baselines.Weibull().hazard([1, 4], {"lambda": 0.2, "rho": 0.5}).round(3))
+    [0.1  0.05]
+    """
 
     name = "weibull"
     label = "Weibull"

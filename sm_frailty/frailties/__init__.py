@@ -1,9 +1,16 @@
 """Frailty distributions.
 
 Each is a small immutable object. Give its parameters to compute with it, or leave them out to have
-a model estimate them::
+a model estimate them:
 
-    sf.frailties.Gamma(theta=0.5).kendall_tau()
+>>> import sm_frailty as sf
+>>> sf.frailties.Gamma(theta=0.5).kendall_tau()
+0.2
+
+``base.py`` has what all share, and ``Frailty`` there shows how to write your own. Each family has a
+file. ``_series.py``, ``_power_variance.py`` and ``_stable_law.py`` serve the families that derive
+from the stable distribution, ``_grid.py`` and ``_quantiles.py`` integrate a density, and
+``_from_formulas.py`` differentiates and checks a user's family.
 """
 
 from typing import Any
@@ -51,13 +58,21 @@ def get(dist: str | Frailty | None, **settings: Any) -> Frailty:
     Parameters
     ----------
     dist : str, Frailty or None
-        A name, such as ``"gamma"``. A family is passed through, and None means no frailty.
+        One of ``"gamma"``, ``"inverse_gaussian"``, ``"positive_stable"``, ``"pvf"``,
+        ``"compound_poisson"``, ``"lognormal"`` and ``"none"``. A family is passed through, and None
+        means no frailty.
     **settings
-        Parameters to hold fixed, and ``nodes`` for the lognormal.
+        Parameters to fix, and ``nodes`` for the lognormal.
 
     Returns
     -------
     Frailty
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> sf.frailties.get("pvf", nu=0.5)
+    PVF(theta=None, nu=0.5)
     """
     if not isinstance(dist, Frailty):
         name = "none" if dist is None else dist

@@ -1,4 +1,4 @@
-"""Quantiles of an updated frailty, by integrating its density."""
+"""Posterior quantiles of a frailty, by integrating its density."""
 
 from __future__ import annotations
 
@@ -45,6 +45,7 @@ def _weighted_grid(family: Frailty, d: Array, s: Array) -> tuple[Array, Array]:
 
 
 def _invert(w: Array, mass: Array, row: Array, q: Array) -> Array:
+    """Give the quantile q[i] of exp(w) under ``mass[row[i]]``, interpolated on the probit scale."""
     # Summing from the right leaves an atom at zero, or a long left tail, to the known total.
     above = np.cumsum(mass[:, ::-1], axis=1)[:, ::-1] - mass / 2 + np.gradient(mass, axis=1) / 12
     found = bisect(

@@ -1,4 +1,9 @@
-"""Density and draws of the positive stable law with L(s) = exp(-s^index), index = 1 - nu."""
+"""Density and draws of the positive stable distribution, L(s) = exp(-s^index), index = 1 - nu.
+
+The density is Zolotarev's integral over an angle, or far to the right a series. See Zolotarev
+(1986), One-dimensional Stable Distributions, and for the draws Kanter (1975), Annals of
+Probability 3, 697-707.
+"""
 
 import numpy as np
 from scipy import special

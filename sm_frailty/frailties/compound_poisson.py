@@ -16,14 +16,27 @@ from ._power_variance import PowerVariance
 class CompoundPoisson(PowerVariance):
     """The compound Poisson frailty: a Poisson number of gamma terms, with mean one.
 
-    A cluster with no terms has frailty zero and is never at risk.
+    A cluster with no terms has frailty zero and is never at risk. The Laplace transform is that of
+    the ``PVF`` frailty, with a power of one or more.
 
     Parameters
     ----------
     theta : float, optional
-        The variance.
+        The variance. By default a model estimates it.
     nu : float, optional
-        The power, one or more. One is the gamma; a large power approaches a scaled Poisson.
+        The power, one or more. One is the gamma; a large power approaches a scaled Poisson. By
+        default a model estimates it.
+
+    References
+    ----------
+    Aalen, O. O. (1992). Modelling heterogeneity in survival analysis by the compound
+    Poisson distribution. Annals of Applied Probability, 2, 951-972.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.frailties.CompoundPoisson(theta=2, nu=2).laplace([1, 1e6]).round(3))
+    [0.607 0.368]
     """
 
     name = "compound_poisson"
@@ -32,7 +45,23 @@ class CompoundPoisson(PowerVariance):
     starts = ((0.5, 1.05), (2.0, 2.0), (0.3, 12.0))
 
     def mass_at_zero(self) -> float:
-        """Give the probability that a cluster is never at risk."""
+        """Give the probability that a cluster is never at risk, exp(-nu / (theta (nu - 1))).
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        Aalen, O. O. (1992). Modelling heterogeneity in survival analysis by the compound
+        Poisson distribution. Annals of Applied Probability, 2, 951-972.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> print(f"{sf.frailties.CompoundPoisson(theta=2, nu=2).mass_at_zero():.3f}")
+        0.368
+        """
         theta, nu = self._values()
         return float(np.exp(-nu / (theta * (nu - 1)))) if theta * (nu - 1) > 0 else 0.0
 

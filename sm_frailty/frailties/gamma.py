@@ -23,12 +23,29 @@ def log_gamma_density(w: Array, theta: Smooth) -> Smooth:
 
 @dataclass(frozen=True)
 class Gamma(Frailty):
-    """The gamma frailty, with mean one and L(s) = (1 + theta s)^(-1/theta).
+    """The gamma frailty, with mean one and Laplace transform L(s) = (1 + theta s)^(-1/theta).
+
+    This is the default family. The dependence within a cluster is equally strong at all times, and
+    the posterior of a cluster's frailty is gamma again.
 
     Parameters
     ----------
     theta : float, optional
-        The variance.
+        The variance. By default a model estimates it.
+
+    References
+    ----------
+    Clayton, D. G. (1978). A model for association in bivariate life tables and its
+    application in epidemiological studies of familial tendency in chronic disease
+    incidence. Biometrika, 65, 141-151.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> kidney = sf.datasets.load("kidney")
+    >>> res = sf.cox_frailty('Surv(time, status) ~ sex + frailty(id, dist="gamma")', kidney).fit()
+    >>> res.frailty_distribution()
+    Gamma(theta=0.3...)
     """
 
     theta: float | None = None
@@ -37,12 +54,48 @@ class Gamma(Frailty):
     domains: ClassVar[dict[str, Domain]] = {"theta": VARIANCE}
 
     def kendall_tau(self) -> float:
-        """Compute Kendall's tau, theta / (theta + 2)."""
+        """Compute Kendall's tau between two members of a cluster, theta / (theta + 2).
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        Oakes, D. (1989). Bivariate survival models induced by frailties. Journal of the
+        American Statistical Association, 84, 487-493.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> sf.frailties.Gamma(theta=2).kendall_tau()
+        0.5
+        """
         (theta,) = self._values()
         return theta / (theta + 2)
 
     def median_hazard_ratio(self) -> float:
-        """Compute the median hazard ratio, the upper quartile of an F distribution."""
+        """Compute the median ratio of the larger frailty to the smaller in two random clusters.
+
+        It is the upper quartile of the F distribution with 2 / theta and 2 / theta degrees of
+        freedom.
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        Austin, P. C., Wagner, P. and Merlo, J. (2017). The median hazard ratio: a useful
+        measure of variance and general contextual effects in multilevel survival analysis.
+        Statistics in Medicine, 36, 928-938.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> print(f"{sf.frailties.Gamma(theta=1).median_hazard_ratio():.3f}")
+        3.000
+        """
         (theta,) = self._values()
         if theta == 0:
             return 1.0

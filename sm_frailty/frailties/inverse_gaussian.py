@@ -15,10 +15,23 @@ from ._series import SeriesFrailty, coefficient_table
 class InverseGaussian(SeriesFrailty):
     """The inverse Gaussian frailty: mean one and L(s) = exp((1 - sqrt(1 + 2 theta s)) / theta).
 
+    Survivors grow more alike with time, so the dependence within a cluster fades.
+
     Parameters
     ----------
     theta : float, optional
-        The variance.
+        The variance. By default a model estimates it.
+
+    References
+    ----------
+    Hougaard, P. (1984). Life table methods for heterogeneous populations: distributions
+    describing the heterogeneity. Biometrika, 71, 75-83.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.frailties.InverseGaussian(theta=0.5).updated_mean(d=0, s=[0, 3]).round(3))
+    [1.  0.5]
     """
 
     theta: float | None = None

@@ -17,15 +17,29 @@ _MOST_NODES = 200
 
 @dataclass(frozen=True)
 class LogNormal(Frailty):
-    """The lognormal frailty: log U is normal with mean zero.
+    """The lognormal frailty: log U is normal with mean zero, a random intercept on the log hazard.
+
+    The mean of U is exp(sigma2 / 2). Its Laplace transform has no closed form, and is integrated
+    numerically.
 
     Parameters
     ----------
     sigma2 : float, optional
-        The variance of log U.
+        The variance of log U. By default a model estimates it.
     nodes : int, optional
         Use adaptive Gauss-Hermite quadrature with this many nodes; 1 is the Laplace approximation.
         By default the integral is taken to full accuracy.
+
+    References
+    ----------
+    McGilchrist, C. A. and Aisbett, C. W. (1991). Regression with frailty in survival
+    analysis. Biometrics, 47, 461-466.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(f"{sf.frailties.LogNormal(sigma2=2).updated_mean():.3f}")
+    2.718
     """
 
     sigma2: float | None = None
@@ -41,13 +55,48 @@ class LogNormal(Frailty):
             raise ValueError(f"nodes must be a whole number, 1 to {_MOST_NODES}, not {nodes!r}.")
 
     def kendall_tau(self) -> float:
-        """Compute Kendall's tau, the mean of ((U1 - U2) / (U1 + U2))^2."""
+        """Compute Kendall's tau between two members of a cluster.
+
+        It is the mean of ((U1 - U2) / (U1 + U2))^2, for two independent frailties.
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        Oakes, D. (1989). Bivariate survival models induced by frailties. Journal of the
+        American Statistical Association, 84, 487-493.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> print(f"{sf.frailties.LogNormal(sigma2=1).kendall_tau():.2f}")
+        0.27
+        """
         z, step = np.linspace(-9, 9, 3601, retstep=True)
         concordance = np.tanh(z * np.sqrt(self._values()[0] / 2)) ** 2
         return float(step * concordance @ np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
     def median_hazard_ratio(self) -> float:
-        """Compute the median hazard ratio, exp(0.6745 sqrt(2 sigma2))."""
+        """Compute the median hazard ratio between two clusters, exp(0.6745 sqrt(2 sigma2)).
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        Austin, P. C., Wagner, P. and Merlo, J. (2017). The median hazard ratio: a useful
+        measure of variance and general contextual effects in multilevel survival analysis.
+        Statistics in Medicine, 36, 928-938.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> print(f"{sf.frailties.LogNormal(sigma2=0.5).median_hazard_ratio():.3f}")
+        1.963
+        """
         return float(np.exp(special.ndtri(0.75) * np.sqrt(2 * self._values()[0])))
 
     def _quantile(self, q: Array, d: Array, s: Array) -> Array:

@@ -12,7 +12,16 @@ from .base import Frailty
 
 @dataclass(frozen=True)
 class NoFrailty(Frailty):
-    """The frailty that is always one, so that the members of a cluster are independent."""
+    """The frailty that is always one, so that the members of a cluster are independent.
+
+    It has no parameters, and gives the ordinary model with which the others are compared.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.frailties.NoFrailty().updated_mean(d=3, s=1))
+    1.0
+    """
 
     name = label = "none"
     domains: ClassVar[dict[str, Domain]] = {}

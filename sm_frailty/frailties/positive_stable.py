@@ -14,12 +14,27 @@ from ._series import SeriesFrailty, coefficient_table
 
 @dataclass(frozen=True)
 class PositiveStable(SeriesFrailty):
-    """The positive stable frailty, with L(s) = exp(-s^(1 - nu)). Its mean is infinite.
+    """The positive stable frailty, with Laplace transform L(s) = exp(-s^(1 - nu)).
+
+    Its mean is infinite, and the dependence within a cluster is strongest early. It alone keeps the
+    population's hazards proportional, with the coefficients multiplied by 1 - nu.
 
     Parameters
     ----------
     nu : float, optional
-        Kendall's tau, in [0, 1): one minus the index of the stable law.
+        Kendall's tau, in [0, 1): one minus the index of the stable distribution. By default a model
+        estimates it.
+
+    References
+    ----------
+    Hougaard, P. (1986). Survival models for heterogeneous populations derived from stable
+    distributions. Biometrika, 73, 387-396.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(sf.frailties.PositiveStable(nu=0.5).laplace([1, 4]).round(3))
+    [0.368 0.135]
     """
 
     nu: float | None = None
@@ -30,7 +45,23 @@ class PositiveStable(SeriesFrailty):
     starts = ((0.2,), (0.6,))
 
     def kendall_tau(self) -> float:
-        """Give Kendall's tau, which is nu."""
+        """Give Kendall's tau between two members of a cluster, which is nu.
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        Oakes, D. (1989). Bivariate survival models induced by frailties. Journal of the
+        American Statistical Association, 84, 487-493.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> sf.frailties.PositiveStable(nu=0.25).kendall_tau()
+        0.25
+        """
         return self._values()[0]
 
     def _quantile(self, q: Array, d: Array, s: Array) -> Array:

@@ -15,14 +15,29 @@ _MOST_PIECES = 100
 
 @dataclass(frozen=True)
 class PVF(PowerVariance):
-    """The power variance function frailty: an exponentially tilted stable law with mean one.
+    """The power variance function frailty: an exponentially tilted stable distribution.
+
+    It has mean one and L(s) = exp(nu / (theta (1 - nu)) (1 - (1 + theta s / nu)^(1 - nu))). The
+    power sets how fast the dependence fades, and takes many clusters to estimate well.
 
     Parameters
     ----------
     theta : float, optional
-        The variance.
+        The variance. By default a model estimates it.
     nu : float, optional
-        The power, in (0, 1]. One half is the inverse Gaussian and one is the gamma.
+        The power, in (0, 1]. One half is the inverse Gaussian and one is the gamma. By default a
+        model estimates it.
+
+    References
+    ----------
+    Hougaard, P. (1986). Survival models for heterogeneous populations derived from stable
+    distributions. Biometrika, 73, 387-396.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> print(f"{sf.frailties.PVF(theta=0.5, nu=1).kendall_tau():.3f}")
+    0.200
     """
 
     name = "pvf"
@@ -49,13 +64,11 @@ class PVF(PowerVariance):
         if pieces > _MOST_PIECES:
             return self.updated_quantile(rng.uniform(1e-12, 1, size))
         # U is a sum of lightly tilted stable pieces, each accepted with probability 1/e or more.
-        total = np.zeros(size)
+        total, log_scale = np.zeros(size), np.log(tilt / pieces) / (1 - nu)
         for _ in range(pieces):
             waiting = np.arange(size)
             while len(waiting):
-                logs = _stable_law.draw_logs(nu, len(waiting), rng) + np.log(tilt / pieces) / (
-                    1 - nu
-                )
+                logs = _stable_law.draw_logs(nu, len(waiting), rng) + log_scale
                 accepted = logs < np.log(rng.exponential(size=len(waiting)))
                 total[waiting[accepted]] += np.exp(logs[accepted])
                 waiting = waiting[~accepted]

@@ -40,7 +40,7 @@ class TimeBins:
             raise LimitError(
                 f"The model has {effects:,} random effects and {len(likelihood.data.strata):,} "
                 f"strata. The product of these may be at most about {MOST_ENTRIES:,}, and the "
-                f"smaller at most {LARGEST_BLOCK:,}. Use fewer strata."
+                f"smaller at most {LARGEST_BLOCK:,}. Use fewer strata, or fewer random effects."
             )
         self.is_exact = bins == len(likelihood.times)
         self.bin = np.repeat(np.arange(bins), np.diff(edges))
