@@ -66,13 +66,9 @@ def _time(
         path, command = stem.with_suffix(".csv"), ["Rscript", str(_HERE / "fits.R")]
         if not path.exists():
             data.to_csv(path, index=False)
+    time_limit = 10 * options.limit if program == "sm_frailty" else options.limit
     # The small launcher keeps this process's own memory out of the child's peak.
-    measured = [
-        sys.executable,
-        "-S",
-        str(_HERE / "peak.py"),
-        str(options.limit * (1 + 9 * (program == "sm_frailty"))),
-    ]
+    measured = [sys.executable, "-S", str(_HERE / "peak.py"), str(time_limit)]
     environment = os.environ | {f"{name}_NUM_THREADS": "1" for name in _THREADS}
     arguments = [program, fit, str(path), str(_REPEAT_SECONDS)]
     done = subprocess.run(
@@ -85,8 +81,8 @@ def _time(
     *runs, last = (json.loads(line) for line in done.stdout.splitlines() if line.startswith("{"))
     last_error = done.stderr.strip().rpartition("\n")[2][:60]
     failure = "failed: " + last_error.encode("ascii", "replace").decode("ascii")
-    remark = "" if runs else f"over {options.limit:g} s" if last["stopped"] else failure
-    return Timing(runs, last["megabytes"], remark)
+    reason = f"over {options.limit:g} s" if last["stopped"] else failure
+    return Timing(runs, last["megabytes"], "" if runs else reason)
 
 
 def _shortfall(case: Case, data: pd.DataFrame, ours: Timing, theirs: Timing) -> str:

@@ -52,7 +52,7 @@ def _steps(model: str, data: pd.DataFrame) -> Iterator[tuple[str, Callable[[], A
     yield "fit", lambda: fits.append(build(formula, data).fit(progress=False))
     fit, new = fits[0], data[["x"]][::10]
     if model in ("Competing", "Multi-state"):
-        # Each subject's history is a product over all event times, so their number is held.
+        # Each subject's history is a product over all event times, so their number is fixed.
         yield "prediction", lambda: fit.transition_probabilities(new[:5], _TIMES, kind="marginal")
     else:
         yield "prediction", lambda: fit.get_prediction(new, "survival", _TIMES, kind="marginal")

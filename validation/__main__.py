@@ -15,7 +15,7 @@ PAPERS = (gachau, cortinas, rueten_budde, dharmarajan, rotolo)
 def main() -> None:
     """Read the command line, and run."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cells", nargs="*", default=[""], help="parts of names; by default all")
+    parser.add_argument("settings", nargs="*", default=[""], help="parts of names; by default all")
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--keep", type=Path, default=Path("build/validation"))
@@ -26,16 +26,16 @@ def main() -> None:
         sys.stdout.reconfigure(errors="xmlcharrefreplace")
     folder = options.keep / str(options.replications)
     folder.mkdir(parents=True, exist_ok=True)
-    cells = [cell for paper in PAPERS for cell in paper.cells()]
-    for part in options.cells:
-        for cell in cells:
-            if part in cell.name and not cell.path(folder).exists():
-                print(cell.name, flush=True)
-                cell.run(options.replications, options.jobs, folder)
+    settings = [setting for paper in PAPERS for setting in paper.settings()]
+    for part in options.settings:
+        for setting in settings:
+            if part in setting.name and not setting.path(folder).exists():
+                print(setting.name, flush=True)
+                setting.run(options.replications, options.jobs, folder)
     kept = {
-        cell.name: pd.read_csv(cell.path(folder), index_col=[0, 1], dtype={"quantity": str})
-        for cell in cells
-        if cell.path(folder).exists()
+        setting.name: pd.read_csv(setting.path(folder), index_col=[0, 1], dtype={"quantity": str})
+        for setting in settings
+        if setting.path(folder).exists()
     }
     for paper in PAPERS:
         text = paper.report(kept).rstrip() + "\n"

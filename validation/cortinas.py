@@ -9,53 +9,65 @@ import pandas as pd
 
 import sm_frailty as sf
 
-from .cells import Cell, Summaries, estimate, percent, table
+from .settings import Setting, Summaries
+from .tables import failed_fits, markdown_table, mean_with_errors, numbers, percents
 
 _METHODS = ("reml", "ml", "em", "bayes")
-_NAMES = ("treat", "sigma2[center]", "sigma2[treat|center]")
-# For each method in turn, the published means of the three parameters and the percent converged.
+_NAMES = ["treat", "sigma2[center]", "sigma2[treat|center]"]
+# By censoring and the two variances, then by method: the published means of the three parameters,
+# and the percentage of fits that converged.
 _PUBLISHED = {
-    (
-        "moderate",
-        0.04,
-        0.08,
-    ): ".705 .040 .078 100, .715 .038 .079 100, .702 .044 .083 100, .703 .042 .079 100",
-    (
-        "moderate",
-        0.08,
-        0.04,
-    ): ".701 .079 .043 100, .702 .076 .039 100, .693 .075 .055 100, .713 .085 .039 100",
-    (
-        "moderate",
-        0.08,
-        0.08,
-    ): ".703 .084 .075 100, .702 .077 .077 100, .696 .076 .080 100, .706 .084 .082 100",
-    (
-        "moderate",
-        0.4,
-        0.8,
-    ): ".689 .405 .797 100, .691 .383 .770 100, .698 .375 .765 100, .672 .402 .752 100",
-    (
-        "heavy",
-        0.04,
-        0.08,
-    ): "-.173 .039 .081 100, -.166 .044 .080 86.4, -.168 .043 .079 83.2, -.167 .042 .080 100",
-    (
-        "heavy",
-        0.08,
-        0.04,
-    ): "-.181 .080 .043 100, -.176 .079 .039 94.4, -.176 .078 .056 88.6, -.171 .082 .042 100",
-    (
-        "heavy",
-        0.08,
-        0.08,
-    ): "-.156 .081 .071 100, -.167 .081 .082 97.2, -.168 .082 .082 94.8, -.169 .083 .087 100",
-    (
-        "heavy",
-        0.4,
-        0.8,
-    ): "-.139 .383 .730 100, -.156 .392 .765 100, -.155 .385 .766 100, -.160 .406 .767 100",
+    ("moderate", 0.04, 0.08): {
+        "reml": (0.705, 0.04, 0.078, 100.0),
+        "ml": (0.715, 0.038, 0.079, 100.0),
+        "em": (0.702, 0.044, 0.083, 100.0),
+        "bayes": (0.703, 0.042, 0.079, 100.0),
+    },
+    ("moderate", 0.08, 0.04): {
+        "reml": (0.701, 0.079, 0.043, 100.0),
+        "ml": (0.702, 0.076, 0.039, 100.0),
+        "em": (0.693, 0.075, 0.055, 100.0),
+        "bayes": (0.713, 0.085, 0.039, 100.0),
+    },
+    ("moderate", 0.08, 0.08): {
+        "reml": (0.703, 0.084, 0.075, 100.0),
+        "ml": (0.702, 0.077, 0.077, 100.0),
+        "em": (0.696, 0.076, 0.08, 100.0),
+        "bayes": (0.706, 0.084, 0.082, 100.0),
+    },
+    ("moderate", 0.4, 0.8): {
+        "reml": (0.689, 0.405, 0.797, 100.0),
+        "ml": (0.691, 0.383, 0.77, 100.0),
+        "em": (0.698, 0.375, 0.765, 100.0),
+        "bayes": (0.672, 0.402, 0.752, 100.0),
+    },
+    ("heavy", 0.04, 0.08): {
+        "reml": (-0.173, 0.039, 0.081, 100.0),
+        "ml": (-0.166, 0.044, 0.08, 86.4),
+        "em": (-0.168, 0.043, 0.079, 83.2),
+        "bayes": (-0.167, 0.042, 0.08, 100.0),
+    },
+    ("heavy", 0.08, 0.04): {
+        "reml": (-0.181, 0.08, 0.043, 100.0),
+        "ml": (-0.176, 0.079, 0.039, 94.4),
+        "em": (-0.176, 0.078, 0.056, 88.6),
+        "bayes": (-0.171, 0.082, 0.042, 100.0),
+    },
+    ("heavy", 0.08, 0.08): {
+        "reml": (-0.156, 0.081, 0.071, 100.0),
+        "ml": (-0.167, 0.081, 0.082, 97.2),
+        "em": (-0.168, 0.082, 0.082, 94.8),
+        "bayes": (-0.169, 0.083, 0.087, 100.0),
+    },
+    ("heavy", 0.4, 0.8): {
+        "reml": (-0.139, 0.383, 0.73, 100.0),
+        "ml": (-0.156, 0.392, 0.765, 100.0),
+        "em": (-0.155, 0.385, 0.766, 100.0),
+        "bayes": (-0.16, 0.406, 0.767, 100.0),
+    },
 }
+_TRUE_BETA = {"moderate": 0.7, "heavy": -0.182}
+_PAPERS_TABLE = {"moderate": 4, "heavy": 6}
 
 
 def _draw(setting: str, intercept: float, slope: float, rng: np.random.Generator) -> pd.DataFrame:
@@ -71,57 +83,40 @@ def _name(setting: tuple[Any, ...]) -> str:
     return "/".join(map(str, ("cortinas", *setting)))
 
 
-def cells() -> Iterator[Cell]:
-    """Give the settings."""
+def settings() -> Iterator[Setting]:
+    """Yield each setting of the study."""
     for setting in _PUBLISHED:
-        truth = dict(
-            zip(_NAMES, (0.7 if setting[0] == "moderate" else -0.182, *setting[1:]), strict=True)
-        )
+        censoring, variances = setting[0], setting[1:]
+        truth = dict(zip(_NAMES, (_TRUE_BETA[censoring], *variances), strict=True))
         analyses = {method: partial(_fit, method) for method in _METHODS}
-        yield Cell(_name(setting), partial(_draw, *setting), analyses, truth)
+        yield Setting(_name(setting), partial(_draw, *setting), analyses, truth)
 
 
 def report(summaries: Summaries) -> str:
-    """Set the results beside the published ones."""
-    out = ""
+    """Write Markdown tables that show our results beside the published ones."""
+    header = ["Method", "β", "σ₀²", "σ₁²", "Cover", "Failed %", "Paper's means", "Paper's failed %"]
+    tables = []
     for setting, published in _PUBLISHED.items():
         if (summary := summaries.get(_name(setting))) is None:
             continue
-        rows = []
-        for method, theirs in zip(_METHODS, published.split(","), strict=True):
-            own, (*means, converged) = (
-                summary.loc[method].loc[list(_NAMES)],
-                map(float, theirs.split()),
-            )
-            cover, paper = (
-                ", ".join(map(percent, own["coverage"])),
-                ", ".join(f"{x:.3f}" for x in means),
-            )
-            failed = percent(own["failed"].iloc[0] / (own["failed"] + own["used"]).iloc[0])
-            rows.append(
-                [
-                    method,
-                    *(estimate(row) for _, row in own.iterrows()),
-                    cover,
-                    failed,
-                    paper,
-                    f"{100 - converged:.1f}",
-                ]
-            )
-        title = "Table {}, {} censoring: β = {}, variances {} and {}".format(
-            4 if setting[0] == "moderate" else 6,
-            setting[0],
-            *summary.loc["ml", "truth"][list(_NAMES)].round(3),
+        censoring, intercept, slope = setting
+        title = (
+            f"Table {_PAPERS_TABLE[censoring]}, {censoring} censoring: "
+            f"β = {_TRUE_BETA[censoring]}, variances {intercept} and {slope}"
         )
-        header = [
-            "Method",
-            "β",
-            "σ₀²",
-            "σ₁²",
-            "Cover",
-            "Failed %",
-            "Paper's means",
-            "Paper's failed %",
-        ]
-        out += table(title, header, rows)
-    return out
+        rows = [_method_row(method, summary.loc[method], published[method]) for method in _METHODS]
+        tables.append(markdown_table(title, header, rows))
+    return "".join(tables)
+
+
+def _method_row(method: str, summary: pd.DataFrame, published: tuple[float, ...]) -> list[str]:
+    *published_means, published_converged = published
+    failed = failed_fits(summary)
+    return [
+        method,
+        *(mean_with_errors(summary.loc[name]) for name in _NAMES),
+        percents(summary.loc[_NAMES, "coverage"]),
+        percents([failed / (failed + summary["used"].iloc[0])]),
+        numbers(published_means, 3),
+        f"{100 - published_converged:.1f}",
+    ]

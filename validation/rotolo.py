@@ -9,7 +9,8 @@ import pandas as pd
 
 import sm_frailty as sf
 
-from .cells import Cell, Summaries, estimate, percent, table
+from .settings import Setting, Summaries
+from .tables import failed_fits, markdown_table, mean_with_errors, numbers, percents
 
 _TRUTH = {f"treat[{k}]": np.log(ratio) for k, ratio in enumerate((0.25, 0.9, 1, 3, 5), 1)}
 _TRUTH |= {"theta[center]": 0.5, "theta[center:trans]": 1.0}
@@ -19,9 +20,10 @@ _MODELS = {
     "nested": (" + frailty(center)", "cox"),
     "nested, Weibull": (" + frailty(center)", "weibull"),
 }
-# Without frailties, with shared and with nested ones.
+# For each parameter, the published means without frailties, with shared and with nested ones.
 _PUBLISHED = ["-1.08, -1.19, -1.43", "-0.18, -0.33, -0.21", "0.01, -0.14, 0.02", "0.84, 0.91, 1.10"]
 _PUBLISHED += ["1.44, 1.44, 1.61", "0.03", "3.71"]
+# The number of groups in each of the four crossed factors.
 _LEVELS = {"a": 30, "b": 40, "c": 50, "d": 80}
 _CROSSED = {"treat": 0.5, "age": np.log(1.2) / 10} | {f"theta[{g}]": 0.3 for g in _LEVELS}
 # By percent censored: the coefficients, then their coverage.
@@ -58,12 +60,12 @@ def _fit_crossed(data: pd.DataFrame) -> Any:
     return sf.cox_frailty(f"Surv(time, status) ~ treat + age + {terms}", data).fit(lr_tests=False)
 
 
-def cells() -> Iterator[Cell]:
-    """Give the settings."""
+def settings() -> Iterator[Setting]:
+    """Yield each setting of the study."""
     analyses = {name: partial(_fit_histories, *model) for name, model in _MODELS.items()}
-    yield Cell("rotolo/histories", _draw_histories, analyses, _TRUTH)
+    yield Setting("rotolo/histories", _draw_histories, analyses, _TRUTH)
     for censored in _PUBLISHED_CROSSED:
-        yield Cell(
+        yield Setting(
             f"rotolo/crossed/{censored}",
             partial(_draw_crossed, censored),
             {"fit": _fit_crossed},
@@ -72,62 +74,41 @@ def cells() -> Iterator[Cell]:
 
 
 def report(summaries: Summaries) -> str:
-    """Set the results beside the published ones."""
-    histories, crossed, failed = [], [], 0
-    if (summary := summaries.get("rotolo/histories")) is not None:
-        failed = int(summary["failed"].groupby("analysis").first().sum())
-        for (name, truth), theirs in zip(_TRUTH.items(), _PUBLISHED, strict=True):
-            plain = [
-                f"{summary['mean'].get((m, name), np.nan):.2f}".replace("nan", "")
-                for m in ("none", "shared")
-            ]
-            nested = [summary.loc[model, name] for model in list(_MODELS)[2:]]
-            cover = ", ".join(percent(row["coverage"]) for row in nested)
-            histories.append(
-                [
-                    f"`{name}`",
-                    f"{truth:.2f}",
-                    *plain,
-                    *(estimate(row, 2) for row in nested),
-                    cover,
-                    theirs,
-                ]
-            )
-    for censored, (theirs, coverage) in _PUBLISHED_CROSSED.items():
-        if (summary := summaries.get(f"rotolo/crossed/{censored}")) is not None:
-            own = summary.loc["fit"]
-            ours = ", ".join(estimate(own.loc[name], 4) for name in ("treat", "age"))
-            covers = [
-                ", ".join(map(percent, part)) for part in (own["coverage"][:2], own["coverage"][2:])
-            ]
-            variances = ", ".join(f"{x:.2f}" for x in own["mean"][2:])
-            crossed.append(
-                [
-                    censored,
-                    ours,
-                    theirs,
-                    covers[0],
-                    coverage,
-                    variances,
-                    covers[1],
-                    int(own["failed"].iloc[0]),
-                ]
-            )
-    return table(
-        f"Table 5.5: scenario C, with {failed} failed fits",
-        [
-            "",
-            "Truth",
-            "No frailty",
-            "Shared",
-            "Nested, Cox",
-            "Nested, Weibull",
-            "Cover",
-            "Paper: none, shared, nested",
-        ],
-        histories,
-    ) + table(
+    """Write Markdown tables that show our results beside the published ones."""
+    return _nested_table(summaries) + _crossed_table(summaries)
+
+
+def _nested_table(summaries: Summaries) -> str:
+    if (summary := summaries.get("rotolo/histories")) is None:
+        return ""
+    rows = []
+    for (name, truth), published in zip(_TRUTH.items(), _PUBLISHED, strict=True):
+        # The two simpler models lack some of the variances.
+        means = [summary["mean"].get((model, name)) for model in ("none", "shared")]
+        simpler = ["" if mean is None else f"{mean:.2f}" for mean in means]
+        nested = [summary.loc[model, name] for model in ("nested", "nested, Weibull")]
+        estimates = [mean_with_errors(row, 2) for row in nested]
+        coverage = percents(row["coverage"] for row in nested)
+        rows.append([f"`{name}`", f"{truth:.2f}", *simpler, *estimates, coverage, published])
+    failed = sum(failed_fits(summary.loc[model]) for model in _MODELS)
+    models = ["No frailty", "Shared", "Nested, Cox", "Nested, Weibull"]
+    header = ["", "Truth", *models, "Cover", "Paper: none, shared, nested"]
+    return markdown_table(f"Table 5.5: scenario C, with {failed} failed fits", header, rows)
+
+
+def _crossed_table(summaries: Summaries) -> str:
+    rows = []
+    for censored, (paper_estimates, paper_coverage) in _PUBLISHED_CROSSED.items():
+        if (summary := summaries.get(f"rotolo/crossed/{censored}")) is None:
+            continue
+        beta = summary.loc["fit"].loc[["treat", "age"]]
+        theta = summary.loc["fit"].drop(beta.index)
+        estimates = ", ".join(mean_with_errors(row, 4) for _, row in beta.iterrows())
+        beta_columns = [estimates, paper_estimates, percents(beta["coverage"]), paper_coverage]
+        theta_columns = [numbers(theta["mean"], 2), percents(theta["coverage"])]
+        rows.append([censored, *beta_columns, *theta_columns, failed_fits(summary)])
+    return markdown_table(
         "Tables 7.1 and 7.2: four crossed frailties of variance 0.3; β = 0.5 and 0.0182",
         ["Censored %", "β", "Paper", "Cover", "Paper", "Variances", "Cover", "Failed"],
-        crossed,
+        rows,
     )

@@ -9,7 +9,8 @@ import pandas as pd
 
 import sm_frailty as sf
 
-from .cells import Cell, Summaries, estimate, percent, table
+from .settings import Setting, Summaries
+from .tables import failed_fits, markdown_table, mean_with_errors, numbers, percents
 
 _NAMES = ("theta[1]", "theta[2]", "rho")
 _TRUTH = dict.fromkeys("ABCD", (0.25, 0.25, 0.3)) | {"E": (0.1, 0.3, 0.8), "F": (0.25, 0.25, -0.3)}
@@ -35,26 +36,27 @@ def _fit(structure: str, data: pd.DataFrame) -> Any:
 
 
 def _with_frailties(data: pd.DataFrame) -> pd.DataFrame:
+    """Tabulate the parameters, and each centre's predicted frailties beside the true ones."""
     results = _fit("correlated", data)
     if not results.converged:
         raise ArithmeticError("The fit did not converge.")
     truth = data.groupby("center")[["frailty_1", "frailty_2"]].first().to_numpy().ravel()
     parts = [pd.DataFrame({"estimate": results.params, "se": results.bse})]
-    for label, widened in (("default", True), ("plug-in", False)):
-        found = results.predict_frailties(parameter_uncertainty=widened)
-        found = found.rename(columns={"mean": "estimate", "sd": "se"}).assign(truth=truth)
-        parts.append(found.set_axis([f"{label} {cause}" for _, cause in found.index]))
+    for label, with_uncertainty in (("default", True), ("plug-in", False)):
+        predicted = results.predict_frailties(parameter_uncertainty=with_uncertainty)
+        predicted = predicted.rename(columns={"mean": "estimate", "sd": "se"}).assign(truth=truth)
+        parts.append(predicted.set_axis([f"{label} {cause}" for _, cause in predicted.index]))
     return pd.concat(parts)
 
 
-def cells() -> Iterator[Cell]:
-    """Give the settings."""
+def settings() -> Iterator[Setting]:
+    """Yield each setting of the study."""
     for name, truth in _TRUTH.items():
         analyses: dict[str, Any] = {
             "correlated": _with_frailties,
             "independent": partial(_fit, "independent"),
         }
-        yield Cell(
+        yield Setting(
             f"rueten-budde/{name}",
             partial(_draw, name),
             analyses,
@@ -63,41 +65,32 @@ def cells() -> Iterator[Cell]:
 
 
 def report(summaries: Summaries) -> str:
-    """Set the results beside the published ones."""
+    """Write Markdown tables that show our results beside the published ones."""
     variances, frailties = [], []
-    for name, (means, apart, coverage, discarded) in _PUBLISHED.items():
+    for name, (paper_joint, paper_independent, paper_coverage, paper_failed) in _PUBLISHED.items():
         if (summary := summaries.get(f"rueten-budde/{name}")) is None:
             continue
         joint, truth = summary.loc["correlated"], ", ".join(map(str, _TRUTH[name]))
-        ours = ", ".join(f"{x:.2f}" for x in summary.loc["independent", "mean"])
-        variances.append(
-            [name, truth, *(estimate(joint.loc[x], 2) for x in _NAMES), means, ours, apart]
-        )
-        default, plugged = (
-            joint.loc[[f"{label} 1", f"{label} 2"]] for label in ("default", "plug-in")
-        )
-        covers = [", ".join(map(percent, part["coverage"])) for part in (default, plugged)]
-        errors = [", ".join(f"{x:.2f}" for x in default[column]) for column in ("bias", "rmse")]
+        estimates = [mean_with_errors(joint.loc[parameter], 2) for parameter in _NAMES]
+        independent = numbers(summary.loc["independent", "mean"], 2)
+        variances.append([name, truth, *estimates, paper_joint, independent, paper_independent])
+
+        default = joint.loc[["default 1", "default 2"]]
+        plug_in = joint.loc[["plug-in 1", "plug-in 2"]]
         centres = sf.simulate.competing_risks_scenario(name)["n_clusters"]
-        frailties.append(
-            [name, centres, *errors, *covers, coverage, int(joint["failed"].iloc[0]), discarded]
-        )
-    return table(
+        accuracy = [numbers(default["bias"], 2), numbers(default["rmse"], 2)]
+        coverage = [percents(default["coverage"]), percents(plug_in["coverage"]), paper_coverage]
+        frailties.append([name, centres, *accuracy, *coverage, failed_fits(joint), paper_failed])
+
+    variance_table = markdown_table(
         "Table 2.5: the variances and the correlation",
         ["Scenario", "Truth", "θ₁", "θ₂", "ρ", "Paper", "Independent model", "Paper"],
         variances,
-    ) + table(
+    )
+    coverage_header = ["Cover", "Cover, plug-in", "Paper"]
+    frailty_table = markdown_table(
         "Tables 2.6 and 2.7: the centres' frailties for the two causes, and failed fits",
-        [
-            "Scenario",
-            "Centres",
-            "Bias",
-            "RMSE",
-            "Cover",
-            "Cover, plug-in",
-            "Paper",
-            "Failed",
-            "Paper's failed %",
-        ],
+        ["Scenario", "Centres", "Bias", "RMSE", *coverage_header, "Failed", "Paper's failed %"],
         frailties,
     )
+    return variance_table + frailty_table

@@ -155,10 +155,8 @@ def _check_transitions(
     )
     pair = _combine(leaves, enters)
     # Each row is compared with the majority, so that the blame falls on the exception.
-    same_label, same_states = (
-        _typical_row(label_code, pair),
-        _typical_row(pair, label_code),
-    )
+    same_label = _typical_row(label_code, pair)
+    same_states = _typical_row(pair, label_code)
     refuse_subjects(
         ids,
         pair != pair[same_label],
@@ -184,9 +182,8 @@ _OVERLAP_CURE = "Each subject needs an id of their own, and times must run from 
 
 def _check_overlaps(rows: dict[str, Array], subject_code: Array, label_code: Array) -> None:
     """Require that no time at risk counts twice."""
-    previous_stop = (
-        pd.Series(rows["stop"]).groupby(_combine(subject_code, label_code)).shift().to_numpy()
-    )
+    subject_and_transition = _combine(subject_code, label_code)
+    previous_stop = pd.Series(rows["stop"]).groupby(subject_and_transition).shift().to_numpy()
     refuse_subjects(
         rows["id"],
         is_before(rows["start"], previous_stop),

@@ -64,13 +64,9 @@ class OutcomeSettings:
 
     def baseline_hazards(self, baseline: Any, baseline_params: Any) -> list[BaselineHazard]:
         """Pair each baseline with its parameters, and check them."""
-        hazards: list[BaselineHazard] = []
-        pairs = zip(
-            self.baseline_forms(baseline),
-            self.per_outcome(baseline_params, "baseline_params"),
-            strict=True,
-        )
-        for number, (form, params) in enumerate(pairs, 1):
+        forms, hazards = self.baseline_forms(baseline), []
+        all_params = self.per_outcome(baseline_params, "baseline_params")
+        for number, (form, params) in enumerate(zip(forms, all_params, strict=True), 1):
             hazards.append(BaselineHazard(form, params if hasattr(params, "__len__") else [params]))
             try:
                 hazards[-1].check_params()
