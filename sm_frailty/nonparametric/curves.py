@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..results.predicting import checked_times
+from ..prediction.new_data import checked_times
 from ..results.prediction import Prediction
 
 if TYPE_CHECKING:

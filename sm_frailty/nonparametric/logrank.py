@@ -11,7 +11,7 @@ from .._core.data import Grouping, SurvivalData
 from .._core.messages import listing
 from .._core.typing import Array
 from ..exceptions import DataError, LimitError
-from ..results.inference import HypothesisTest
+from ..inference.hypothesis import HypothesisTest
 from .reading import needs_robust_variance, read_groups
 from .risk_table import RiskTable
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from .._core.messages import check_alpha, choose
 from .._core.typing import Array
-from ..results.prediction import limits
+from ..prediction.intervals import hazard_interval
 from .curves import VALUE_COLUMNS, SurvivalCurves
 from .reading import needs_robust_variance, read_groups
 from .risk_table import RiskTable
@@ -198,7 +198,8 @@ def _estimate_steps(
         variance = np.cumsum(events / (at_risk * divisor))
         if robust:
             variance = _jackknife_variance(risk, weights, divisor, variance)
-        values = limits(which, np.log(cumulative), np.sqrt(variance) / cumulative, z, scale)
+        se_of_log = np.sqrt(variance) / cumulative
+        values = hazard_interval(which, np.log(cumulative), se_of_log, z, scale)
     counts = {"time": risk.times, "at_risk": at_risk, "events": events}
     return counts | dict(zip(VALUE_COLUMNS, values, strict=True))
 
