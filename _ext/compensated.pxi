@@ -1,4 +1,4 @@
-# Summation without loss.
+# Compensated summation: a total is a pair (high, low), where low collects the rounding errors.
 
 cdef inline void add_compensated(double *high, double *low, double term) noexcept nogil:
     """Add to high, and keep what rounding drops in low."""

@@ -1,4 +1,4 @@
-# The gamma frailty.
+# The gamma frailty: log M = log E[U^d] - (d + 1/theta) log(1 + theta s).
 
 cdef inline Jet stirling_error(Jet u) noexcept nogil:
     """log Gamma(1/u) less Stirling's formula, for u <= 1/16."""

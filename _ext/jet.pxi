@@ -28,7 +28,7 @@ cdef inline Jet variable(double value, int position) noexcept nogil:
 
 
 cdef inline Jet combine(double p, Jet a, double q, Jet b) noexcept nogil:
-    """p a + q b"""
+    """The linear combination p a + q b of two jets."""
     cdef int i
     a.v = p * a.v + q * b.v
     for i in range(3):

@@ -1,4 +1,4 @@
-"""Compiled kernels. The caller owns every output array and vouches for its shape."""
+"""Compiled kernels. The caller allocates every output array, and no shape is checked."""
 
 from libc.math cimport INFINITY, M_PI, exp, expm1, fabs, floor, fmax, log, log1p, sqrt
 

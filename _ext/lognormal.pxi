@@ -119,7 +119,7 @@ def lognormal_log_moments(
     const double[::1] weights,
     double[:, ::1] out,
 ):
-    """No nodes asks for full accuracy. The weights sum to one."""
+    """Write log M. Empty nodes ask for full accuracy; otherwise the weights sum to one."""
     cdef Py_ssize_t i, count = nodes.shape[0]
     with nogil:
         for i in range(d.shape[0]):

@@ -92,7 +92,7 @@ cdef Jet log_series(
     total = times(nu, compose(relative_z, nu, q, qz, qn, qzz, qzn, qnn))
     if top > 0 and nu.v > 0:
         return affine(1, jet_log(affine(1, total, exp(-top))), top)
-    # The cap binds only at nu = 0, where the value is zero and the slope is past all use.
+    # The cap binds only at nu = 0, where the value is zero and the slope is not used.
     return jet_log1p(affine(exp(top if top < 300 else 300), total, 0))
 
 

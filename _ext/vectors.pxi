@@ -17,7 +17,7 @@ def add_by_group(
 def finish_product(
     const double[::1] diagonal, const double[::1] change, const double[::1] jumps, double[::1] sums
 ):
-    """Turn sums into diagonal change - jumps sums."""
+    """Replace sums by diagonal * change - jumps * sums."""
     cdef Py_ssize_t j
     with nogil:
         for j in range(sums.shape[0]):

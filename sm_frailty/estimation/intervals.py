@@ -44,7 +44,7 @@ class IntervalIntegrator:
         try:
             mixture, _ = self.mixture(exposure, values)
         except LimitError:
-            # A trial step has gone somewhere absurd; a search backs away from a NaN.
+            # A trial step has gone too far. A NaN makes the search shorten it.
             mixture, _ = self.mixture(exposure * np.nan, np.zeros_like(values))
         return mixture.integral(len(exposure), len(values))
 

@@ -65,7 +65,7 @@ class Criterion:
             mode = self.problem.mode(self.parametrization.factors(x), nuisance, self.free)
             return CriterionPoint(self, x, mode.params, self.value(mode), mode)
         except (ArithmeticError, np.linalg.LinAlgError):
-            # A trial step has gone somewhere absurd; a search backs away from a NaN.
+            # A trial step has gone too far. A NaN makes the search shorten it.
             return CriterionPoint(self, x, nuisance, np.nan, None)
 
     def climb(

@@ -114,9 +114,10 @@ class Prior:
         for term, factor in zip(self.effects.terms, self.factors, strict=True):
             if term.gamma:
                 theta, own = factor.item() ** 2, events[first : first + term.levels]
-                errors = [log_stirling_error(theta / (1 + theta * d)) for d in np.unique(own)]
-                total += np.unique(own, return_counts=True)[1] @ errors
-                total, first = total - term.levels * log_stirling_error(theta), first + term.levels
+                distinct, counts = np.unique(own, return_counts=True)
+                total += counts @ [log_stirling_error(theta / (1 + theta * d)) for d in distinct]
+                total -= term.levels * log_stirling_error(theta)
+                first += term.levels
         return total
 
 
