@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from ._core.left_out import LeftOut
 from .domains import Domain
 from .formula.design import Design
 from .frailties import Frailty
@@ -45,6 +46,7 @@ class Specification:
 
     ``outcome_digest`` identifies the outcomes and weights in use, in any order, and
     ``risk_set_digest`` the strata too: likelihoods with different digests cannot be compared.
+    ``left_out`` has the columns of the design that got no coefficient, if there are any.
     """
 
     kind: str
@@ -62,6 +64,7 @@ class Specification:
     outcome_digest: str
     risk_set_digest: str
     notes: list[str] = field(default_factory=list)
+    left_out: LeftOut | None = None
 
     @property
     def names(self) -> list[str]:

@@ -9,17 +9,17 @@ from __future__ import annotations
 
 import dataclasses
 import pickle
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ._core.data import Grouping, SurvivalData
+from ._core.left_out import LeftOut
 from ._core.outcomes import Outcomes
+from ._core.packing import UNKNOWN_PYTHON, SavedVariables, compiled_code
 from ._specification import Component, Counts, Specification
 from .baselines import BASELINES
 from .domains import DOMAINS, Domain
@@ -27,13 +27,12 @@ from .estimation.coordinates import Coordinates
 from .estimation.estimate import BoundaryTest, Estimate
 from .estimation.risk_sets import JumpTimes
 from .formula.design import Design
+from .formula.first_format import converted_design
 from .formula.matrix import Block, Coding
 from .formula.response import StatusCoding
 from .frailties import FAMILIES
 
-FORMAT = 1
-# Entry n turns a tree of format n into one of format n + 1.
-_MIGRATIONS: dict[int, Callable[[Any], Any]] = {}
+FORMAT = 2
 _RECORDS: dict[str, type] = {
     "block": Block,
     "boundary_test": BoundaryTest,
@@ -45,6 +44,7 @@ _RECORDS: dict[str, type] = {
     "estimate": Estimate,
     "grouping": Grouping,
     "jump_times": JumpTimes,
+    "left_out": LeftOut,
     "outcomes": Outcomes,
     "specification": Specification,
     "status_coding": StatusCoding,
@@ -53,53 +53,6 @@ _RECORDS: dict[str, type] = {
     **{f"frailty.{name}": kind for name, kind in FAMILIES.items()},
 }
 _TAGS = {kind: tag for tag, kind in _RECORDS.items()}
-_PYTHON = "{}.{}".format(*sys.version_info)
-
-
-class SavedVariables(Mapping[str, Any]):
-    """The caller's variables and functions that a formula used, unpacked only for a prediction.
-
-    Compiled Python code does not carry over between versions of Python. When a value cannot be
-    unpacked, the script that loads the fit can define it again under the same name.
-    """
-
-    def __init__(self, packed: dict[str, tuple[str | None, bytes]]) -> None:
-        self.packed = packed
-
-    @classmethod
-    def of(cls, variables: Mapping[str, Any]) -> SavedVariables:
-        """Pack some variables."""
-        if isinstance(variables, cls):
-            return variables
-        packed: dict[str, tuple[str | None, bytes]] = {}
-        for name, value in variables.items():
-            try:
-                packed[name] = (_PYTHON if callable(value) else None, cloudpickle.dumps(value))
-            except (pickle.PicklingError, TypeError):
-                packed[name] = ("", b"")
-        return cls(packed)
-
-    def __getitem__(self, name: str) -> Any:
-        python, content = self.packed[name]
-        try:
-            if python in (None, _PYTHON):
-                return pickle.loads(content)
-        except (ImportError, AttributeError):
-            pass
-        if not hasattr(sys.modules["__main__"], name):
-            raise NameError(
-                f"The formula uses {name}, which could not be restored. Define it in your script."
-            )
-        return getattr(sys.modules["__main__"], name)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.packed
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.packed)
-
-    def __len__(self) -> int:
-        return len(self.packed)
 
 
 def encode(value: Any) -> Any:
@@ -116,6 +69,10 @@ def encode(value: Any) -> Any:
     if isinstance(value, pd.Index):
         levels = [np.asarray(value.get_level_values(i)) for i in range(value.nlevels)]
         return {"is": "index", "levels": encode(levels), "names": list(value.names)}
+    if isinstance(value, pd.Series):
+        return {"is": "series", "parts": encode([value.to_numpy(), value.index, value.name])}
+    if value is pd.NA or value is pd.NaT:
+        return np.nan
     if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
         return {"is": "objects", "items": [x if type(x) is str else encode(x) for x in value]}
     # pandas pickles these three through its private functions.
@@ -154,6 +111,9 @@ def decode(tree: Any) -> Any:
             return pd.Index(decode(tree["levels"][0]), name=tree["names"][0], tupleize_cols=False)
         case "index":
             return pd.MultiIndex.from_arrays(decode(tree["levels"]), names=tree["names"])
+        case "series":
+            values, index, name = decode(tree["parts"])
+            return pd.Series(values, index, name=name)
         case "objects":
             return np.fromiter(map(decode, tree["items"]), object, len(tree["items"]))
         case "interval":
@@ -173,6 +133,29 @@ def decode(tree: Any) -> Any:
     return _RECORDS[tree["is"]](
         **{name: decode(part) for name, part in tree.items() if name != "is"}
     )
+
+
+def _to_second_format(tree: Any) -> Any:
+    """Key what a formula learnt by its own text, and say which Python compiled a saved object."""
+    if isinstance(tree, list | tuple):
+        return type(tree)(map(_to_second_format, tree))
+    if not isinstance(tree, dict) or tree["is"] not in ("dict", "specification", "design"):
+        return tree
+    if tree["is"] != "design":
+        return {name: _to_second_format(part) for name, part in tree.items()}
+    fields = {name: decode(part) for name, part in tree.items() if name != "is"}
+    packed = fields["variables"].packed
+    # Only functions had a version. Other objects were saved with them, by the same Python.
+    python = next((version for version, _ in packed.values() if version), UNKNOWN_PYTHON)
+    for name, (version, content) in packed.items():
+        if version != "":
+            packed[name] = python if compiled_code(content) else None, content
+    converted = converted_design(fields)
+    return {"is": "design"} | {name: encode(part) for name, part in converted.items()}
+
+
+# Entry n turns a tree of format n into one of format n + 1.
+_MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: _to_second_format}
 
 
 def _opened(version: int, tree: Any) -> Any:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import DataError
-from .columns import as_frame
-from .expression import Scope
-from .tokens import quote
+from .scope import Scope
+from .tables import as_frame
+from .tokens import spelling
 
 
 def exog_frame(exog: Any) -> pd.DataFrame:
@@ -76,7 +76,7 @@ def as_formula(
     response = ", ".join(names[part] for part in ("entry", "time", "status") if part in names)
     if "entry" in names and "status" not in names:
         response += ", 0 * " + names["time"] + " + 1"
-    right = [name if name.isidentifier() else quote(name) for name in covariates.columns]
+    right = [spelling(name) for name in covariates.columns]
     right += [
         template.format(names[argument])
         for argument, template in terms.items()

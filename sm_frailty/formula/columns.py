@@ -1,17 +1,18 @@
-"""Bringing any table, and any column of it, to one of a few plain types."""
+"""Bringing any column to one of a few plain types."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
+from pandas.io.stata import StataMissingValue
 
 from .._core.messages import listing, show
 from .._core.typing import Array
 from ..exceptions import DataError
+from .tables import as_frame, as_series  # noqa: F401
 
 MISSING_MARKS = {
     ".",
@@ -29,29 +30,8 @@ MISSING_MARKS = {
     "missing",
 }
 _NUMBER = r"[<>=$€£\s]*[-+−]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?\s*%?"
-
-
-def as_frame(data: Any) -> pd.DataFrame:
-    """View a table as a pandas frame, without changing it."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series):
-        return data.to_frame().T.infer_objects()
-    if isinstance(data, Mapping):
-        lengths = {name: len(part) for name, part in data.items() if np.ndim(part)}
-        if len(set(lengths.values())) > 1:
-            raise DataError(f"The columns differ in length: {lengths}.")
-        return pd.DataFrame(dict(data), index=None if lengths else [0])
-    if isinstance(data, np.ndarray) and data.dtype.names:
-        return pd.DataFrame(data)
-    if hasattr(data, "to_pandas"):
-        try:
-            return data.to_pandas()
-        except ImportError:  # polars converts through pyarrow, which it does not require
-            return pd.DataFrame({name: data[name].to_list() for name in data.columns})
-    raise TypeError(
-        f"The data must be a data frame or a dict of columns, not {type(data).__name__}."
-    )
+# pandas reads a zero in a SAS transport file as the least number of that format.
+_SAS_ZERO = 16.0**-65
 
 
 def _widen(values: Array) -> Array:
@@ -66,34 +46,57 @@ def _widen(values: Array) -> Array:
 def plain(column: Any) -> pd.Series:
     """Give a column as int64, float64, bool, category, dates, durations or objects.
 
-    Its index is dropped. Blank text is missing. Booleans with gaps are objects.
+    Its index is dropped. Bytes become text, and blank text is missing. Booleans with gaps, and
+    integers too long for a float, are objects.
     """
     if getattr(column, "dtype", None) is np.dtype(float):
-        return pd.Series(np.asarray(column), copy=False)
-    series = pd.Series(column).reset_index(drop=True)
+        return _from_floats(np.asarray(column))
+    series = as_series(column).reset_index(drop=True)
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.CategoricalDtype):
-        blank = [
-            label for label in series.cat.categories if isinstance(label, str) and not label.strip()
-        ]
-        return series.cat.remove_categories(blank) if blank else series
+        return _from_categories(series)
     kind, missing = series.dtype.kind, series.isna().to_numpy()
-    if kind in "OSUV" or (kind == "M" and isinstance(series.dtype, pd.ArrowDtype)):
+    is_arrow = isinstance(series.dtype, pd.ArrowDtype)
+    if kind in "OSUV" or (kind == "M" and is_arrow):
         return _from_objects(series, missing)
     if kind == "b":
         return series.astype(object).where(~missing, None) if missing.any() else series.astype(bool)
     if kind in "iu":
         return _from_integers(series, missing)
+    if kind == "f" and series.dtype.itemsize == 4:
+        return pd.Series(_widen(series.to_numpy(np.float32, na_value=np.nan)))
     if kind == "f":
-        if series.dtype.itemsize == 4:
-            return pd.Series(_widen(series.to_numpy(np.float32, na_value=np.nan)))
-        return pd.Series(series.to_numpy(float, na_value=np.nan))
-    return (
-        series.astype("timedelta64[us]")
-        if kind == "m" and isinstance(series.dtype, pd.ArrowDtype)
-        else series
-    )
+        return _from_floats(series.to_numpy(float, na_value=np.nan))
+    return series.astype("timedelta64[us]") if kind == "m" and is_arrow else series
+
+
+def _from_floats(values: Array) -> pd.Series:
+    is_zero = values == _SAS_ZERO
+    return pd.Series(np.where(is_zero, 0.0, values) if is_zero.any() else values, copy=False)
+
+
+def plain_label(label: Any) -> Any:
+    """Give one value with bytes as text, and as None if it is blank or Stata's missing value."""
+    if isinstance(label, bytes):
+        try:
+            label = label.decode("utf-8")
+        except UnicodeDecodeError:
+            label = label.decode("cp1252", errors="backslashreplace")
+    is_blank = isinstance(label, str) and not label.strip()
+    return None if is_blank or isinstance(label, StataMissingValue) else label
+
+
+def _from_categories(series: pd.Series) -> pd.Series:
+    given = series.cat.categories
+    if given.dtype.kind != "O":
+        return series
+    labels = [plain_label(label) for label in given.tolist()]
+    if labels == given.tolist():
+        return series
+    new_codes, levels = pd.factorize(pd.Series(labels, dtype=object))
+    codes = np.append(new_codes, -1)[series.cat.codes]
+    return pd.Series(pd.Categorical.from_codes(codes, levels.tolist(), series.cat.ordered))
 
 
 def _from_integers(series: pd.Series, missing: Array) -> pd.Series:
@@ -119,9 +122,12 @@ def _from_objects(series: pd.Series, missing: Array) -> pd.Series:
         return pd.to_timedelta(series)
     if inferred in ("date", "datetime", "datetime64"):
         return pd.to_datetime(series)
-    labels = pd.unique(series.astype(str) if inferred == "mixed" else series)
-    blank = [label for label in labels if isinstance(label, str) and not label.strip()]
-    return series.where(~series.isin(blank), None) if blank else series
+    if inferred == "string" and all(label is None or label.strip() for label in pd.unique(values)):
+        return series
+    labels = [plain_label(value) for value in values]
+    if all(new is old for new, old in zip(labels, values, strict=True)):
+        return series
+    return plain(pd.Series(labels, dtype=object))
 
 
 def is_text(column: pd.Series) -> bool:
@@ -144,17 +150,40 @@ def looks_numeric(column: pd.Series) -> bool:
     return bool(numeric.any() and (numeric.all() or (numeric.sum() > 10 and numeric.mean() > 0.5)))
 
 
+def is_partly_labelled(column: pd.Series) -> bool:
+    """Say whether a category mixes numbers and text, as partly labelled numbers of Stata do."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    is_label = [isinstance(level, str) for level in column.cat.categories]
+    return any(is_label) and not all(is_label)
+
+
+def partly_labelled_numbers(column: pd.Series, name: str) -> str:
+    """Explain that a value label stands in the place of a number."""
+    labels = [level for level in column.cat.categories if isinstance(level, str)]
+    return (
+        f"{name} has numbers and also the label {listing(labels, 3)}. If it is a number with value "
+        "labels, read the file with convert_categoricals=False."
+    )
+
+
+def days(column: pd.Series) -> pd.Series:
+    """Count durations in days, and dates in days since 1970-01-01."""
+    if column.dtype.kind == "M":
+        column = column - pd.Timestamp(0, unit="s", tz=column.dt.tz and "UTC")
+    return pd.Series(column.to_numpy() / np.timedelta64(1, "D"))
+
+
 def numbers(column: pd.Series, name: str, role: str) -> Array:
-    """Read a plain column as floats, or say why it cannot be."""
+    """Read a plain column as floats, or say why it cannot be. Dates and durations become days."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        column = plain(column.astype(object))
-    if column.dtype.kind in "Mmc":
-        cures = {
-            "M": f"holds dates. Subtract the date of origin: I({name} - start_date).",
-            "m": f"holds durations. Choose a unit: I({name}.dt.days).",
-            "c": "holds complex numbers.",
-        }
-        raise DataError(f"The {role} {name} {cures[column.dtype.kind]}")
+        labelled, column = column, plain(column.astype(object))
+        if is_text(column) and is_partly_labelled(labelled):
+            raise DataError(f"The {role} {partly_labelled_numbers(labelled, name)}")
+    if column.dtype.kind in "Mm":
+        column = days(column)
+    if column.dtype.kind == "c":
+        raise DataError(f"The {role} {name} holds complex numbers.")
     if is_text(column):
         raise DataError(text_as_numbers(column, name, role))
     return column.to_numpy() if column.dtype == float else column.to_numpy(float, na_value=np.nan)
@@ -169,16 +198,15 @@ def text_as_numbers(column: pd.Series, name: str, role: str) -> str:
     if examples.astype(str).str.fullmatch(r"\d+[-/.]\d+[-/.]\d+.*").all():
         return (
             f"The {role} {name} holds dates as text, such as {show(examples.iloc[0])}. Convert "
-            "them with pandas.to_datetime and subtract the date of origin: "
-            f"I({name} - start_date)."
+            "them with pandas.to_datetime. For a time, subtract the date of origin too."
         )
     if len(unreadable) and examples.astype(str).str.contains(r"\d,\d{3}\b").all():
         # The wrong one of these two would be out by a factor of a thousand, in silence.
         cure = "Read the file with thousands=',' or with decimal=',', whichever the comma means."
     elif len(unreadable):
         cure = (
-            "Convert it with pandas.to_numeric, or read the file with decimal=',' or "
-            "na_values=[...]."
+            "Read the file with decimal=',' if a comma is the decimal mark, and with "
+            "na_values=[...] for text that means missing."
         )
     else:
         cure = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,12 +15,16 @@ from .._core.messages import listing, show
 from .._core.typing import Array
 from ..exceptions import DataError, FormulaError
 from . import matrix
-from .expression import Scope
+from .algebra import Term
 from .labels import locate
 from .matrix import Block
+from .memory import Learnt
 from .model_frame import ModelFrame
+from .parts import Parsed
 from .response import StatusCoding, Times, read_times
-from .terms import Parsed, Term, parse
+from .scope import Scope
+from .syntax import display
+from .terms import parse
 
 
 def block_expressions(blocks: Sequence[Block]) -> list[str]:
@@ -51,18 +55,20 @@ class NewRows:
 class Design:
     """What a formula learnt from the data of the fit.
 
-    ``states`` has the knots and centres of transforms, ``variables`` what was taken from the
-    caller, and ``whole_column`` the expressions whose value in a row depends on the other rows.
+    ``learnt`` has the knots, centres and levels of each expression, ``variables`` what was taken
+    from the caller, and ``whole_column`` the expressions whose value in a row depends on the other
+    rows. ``strata`` has the expressions that ``strata_labels`` are the values of.
     """
 
     formula: str
     dot: list[str]
     blocks: list[Block]
     slopes: list[list[Block]]
+    strata: list[str]
     strata_labels: pd.Index
     group_labels: list[pd.Index]
     status: StatusCoding
-    states: dict[str, dict[str, Any]]
+    learnt: dict[str, Learnt]
     variables: Mapping[str, Any]
     whole_column: list[str]
     in_days: bool
@@ -70,7 +76,7 @@ class Design:
     @cached_property
     def parsed(self) -> Parsed:
         """The parts of the formula."""
-        return parse(self.formula, self.dot)
+        return replace(parse(self.formula, self.dot), strata=self.strata)
 
     @property
     def names(self) -> list[str]:
@@ -80,7 +86,7 @@ class Design:
     @property
     def group_names(self) -> list[str]:
         """The name of each grouping."""
-        return [":".join(map(matrix.display, term)) for term in self.parsed.groupings]
+        return [":".join(map(display, term)) for term in self.parsed.groupings]
 
     @property
     def column_terms(self) -> list[Term]:
@@ -97,14 +103,14 @@ class Design:
         needed = [*block_expressions(self.blocks), *parsed.strata, *offset_expressions(parsed)]
         needed += [text for blocks in designs for text in block_expressions(blocks)]
         needed += [text for term in groupings for text in term]
-        for text in set(needed) & set(self.whole_column):
+        if unusable := [text for text in needed if text in self.whole_column]:
             raise FormulaError(
-                f"{text} depends on the other rows, so new data cannot be coded as the fit's were. "
-                "Compute it as a column before the fit, or use center() or scale()."
+                f"{unusable[0]} depends on the other rows or on a vector outside the data, so new "
+                "data cannot be coded as the fit's were. Compute it as a column before the fit."
             )
         required, optional = response_expressions(parsed) if outcome else ([], [])
         frame = ModelFrame(
-            scope, np.arange(len(scope)), needed + required, optional, states=self.states
+            scope, np.arange(len(scope)), needed + required, optional, learnt=self.learnt
         )
         if not len(frame.rows):
             reason = f": {frame.emptied_by} is missing" if frame.emptied_by else ""
@@ -144,7 +150,7 @@ def response_expressions(parsed: Parsed) -> tuple[list[str], list[str]]:
 
 def offset_expressions(parsed: Parsed) -> list[str]:
     """List what the offsets evaluate."""
-    return [call.arguments[0] for call in parsed.offsets]
+    return [offset.expression for offset in parsed.offsets]
 
 
 def offset_columns(parsed: Parsed, frame: ModelFrame) -> Array:

@@ -1,221 +1,361 @@
-"""Evaluating one expression, in R's spelling or Python's, against a table."""
+"""Evaluating one expression on all the rows of a table, as R does."""
 
 from __future__ import annotations
 
-import ast
-import builtins
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.utils.stateful_transforms import stateful_eval
 
-from .._core.messages import listing, suggestion
-from .._core.typing import Array
-from ..exceptions import DataError, FormulaError
-from . import columns
-from .functions import CONSTANTS, FUNCTIONS, MISSING_AWARE
-from .operators import OPERATIONS, Elementwise
-from .tokens import Token, solid, tokenize
+from .._core.messages import warn
+from .._core.packing import NotRestored
+from ..exceptions import DataError, DataWarning, FormulaError
+from . import columns, formulaic_bridge, operators, python_calls, vectors
+from .functions import FUNCTIONS, Function
+from .functions.sequences import r_subscript
+from .memory import Learnt, Memory
+from .names import MISSING_VALUE_NAMES, NOT_FOUND, look_up, unknown_function
+from .scope import Scope
+from .syntax import COMPARISONS, Node, parse_expression
 
-# R's & and | bind more loosely than a comparison, as Python's words do and its symbols do not.
-_OPERATORS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not"}
-_OPERATORS |= {"%in%": "in", "%%": "%", "%/%": "//"}
-_WORDS = {"and", "or", "not", "in"}
+_CONTAINERS: dict[str, Callable[[list[Any]], Any]] = {
+    "list": list,
+    "tuple": tuple,
+    "set": set,
+    "dict": lambda items: dict(zip(items[::2], items[1::2], strict=True)),
+    "slice": lambda items: slice(*items),
+    "keyword": lambda items: items[0],
+    "starred": lambda items: items[0],
+    "empty": lambda items: None,
+}
 
 
-class Scope:
-    """Where names are found: the table's columns, then the caller's variables, then our own.
+@dataclass(frozen=True)
+class _Value:
+    """The value of a piece of an expression. ``by_row`` means that it has one entry a row."""
 
-    With ``vectors``, a variable that has one value a row counts as a column.
-    """
-
-    def __init__(self, data: Any, variables: Mapping[str, Any], vectors: bool = True) -> None:
-        self.frame, self._vectors = columns.as_frame(data), vectors
-        self.variables = variables
-        self.names = [str(name) for name in self.frame.columns]
-        self._plain: dict[str, pd.Series] = {}
-
-    def __len__(self) -> int:
-        return len(self.frame)
-
-    def column(self, name: str) -> pd.Series | None:
-        """Find a column, a level of the index, or a caller's variable with one value a row."""
-        if name not in self._plain:
-            if self.names.count(name) > 1:
-                raise DataError(
-                    f"The data have several columns called {name!r}. Rename all but one."
-                )
-            if name in self.names:
-                self._plain[name] = columns.plain(self.frame.iloc[:, self.names.index(name)])
-            elif name in self.frame.index.names:
-                self._plain[name] = columns.plain(self.frame.index.get_level_values(name))
-            elif self._has_a_value_a_row(self.variables.get(name)):
-                self._plain[name] = self.aligned(self.variables[name], name)
-        return self._plain.get(name)
-
-    def replace(self, name: str, column: pd.Series) -> None:
-        """Read other values for a column from now on; the table stays as it is."""
-        self._plain[name] = column
-
-    def _has_a_value_a_row(self, value: Any) -> bool:
-        is_vector = isinstance(value, list | np.ndarray | pd.Series | pd.Categorical)
-        return self._vectors and is_vector and np.ndim(value) == 1 and len(value) == len(self)
-
-    def aligned(self, values: Any, name: str) -> pd.Series:
-        """Read a vector that accompanies the table. A pandas one is matched by its index."""
-        index = self.frame.index
-        if isinstance(values, pd.Series) and not values.index.equals(index):
-            if not (values.index.is_unique and index.isin(values.index).all()):
-                raise DataError(
-                    f"The index of {name} does not match that of the data. To match by position, "
-                    f"pass {name}.to_numpy()."
-                )
-            values = values.reindex(index)
-        if np.ndim(values) != 1 or len(values) != len(self):
-            raise DataError(
-                f"{name} has shape {np.shape(values)}, but the data have {len(self)} rows."
-            )
-        return columns.plain(values)
-
-    def no_column(self, name: str) -> FormulaError:
-        """Explain that a column does not exist."""
-        hint = suggestion(name, self.names) or f" The columns are {listing(self.names, 12)}."
-        if len(self.names) == 1 and any(mark in self.names[0] for mark in ";\t|"):
-            hint = f" They have the one column {self.names[0]!r}; read the file with sep=."
-        return FormulaError(f"The data have no column {name!r}.{hint}")
-
-    def other(self, name: str, called: bool) -> tuple[bool, Any]:
-        """Find something that is not a column; say whether it exists."""
-        ours = FUNCTIONS if called or name in ("np", "pd", "contr") or name[:1].isupper() else {}
-        # Ours come first, so that an unrelated variable called I or log cannot change a formula.
-        for source in (CONSTANTS if name not in ("T", "F", "pi") else {}, ours):
-            if name in source:
-                return True, source[name]
-        if name in self.variables and (callable(self.variables[name]) or not called):
-            return True, self.variables[name]
-        if name in CONSTANTS and not called:
-            return True, CONSTANTS[name]
-        is_builtin = hasattr(builtins, name) and (called or name in ("float", "int", "str", "bool"))
-        return is_builtin, getattr(builtins, name, None)
+    data: Any
+    by_row: bool = False
 
 
 class Expression:
-    """An expression with its names resolved.
+    """An expression, evaluated on all the rows of a scope.
 
-    ``reads`` has the columns that it uses, and ``borrowed`` the caller's variables.
+    Whatever it computes from the rows that is not itself a value for each row, such as a median or
+    the knots of a spline, is learnt. Given ``learnt``, it uses those values and learns nothing.
+
+    Attributes
+    ----------
+    value, by_row
+        The result, and whether it has one entry for each row.
+    reads : dict
+        The columns that it read.
+    borrowed : dict
+        The caller's variables that it used.
+    calls_python : bool
+        Whether a Python function gave values by row; these might depend on the other rows.
     """
 
-    def __init__(self, text: str, scope: Scope) -> None:
+    def __init__(self, text: str, scope: Scope, learnt: Learnt | None = None) -> None:
         self.text, self.scope = text, scope
+        self.learnt: Learnt = {} if learnt is None else learnt
+        # A saved fit can say how to write what its formula meant when it was fitted.
+        self.tree = parse_expression(self.learnt.get(text, {}).get("meaning", text))
         self.reads: dict[str, pd.Series] = {}
         self.borrowed: dict[str, Any] = {}
-        self.handles_missing = False
-        self._values: dict[str, Any] = dict(OPERATIONS)
-        self._slots: dict[str, str] = {}
+        self.calls_python = False
+        self._is_fitting = learnt is None
+        self._values_by_row = 0
         try:
-            tree = ast.parse(self._translate(tokenize(text)).strip(), mode="eval")
-        except SyntaxError:
-            raise FormulaError(
-                f"Cannot read {text!r}. Put column names with spaces or symbols in backticks."
-            ) from None
-        self._code = ast.unparse(Elementwise().visit(tree))
+            with np.errstate(all="ignore"):
+                result = self._evaluate(self.tree)
+        except (FormulaError, DataError, Warning, MemoryError):
+            raise
+        except Exception as error:
+            raise self._explained(error) from error
+        self.value, self.by_row = result.data, result.by_row
 
     @property
     def is_column(self) -> bool:
         """Whether it is nothing but the name of a column."""
-        return bool(self.reads) and self._code in self._values
+        return self.tree.kind in ("name", "quoted") and self.tree.value in self.reads
 
-    def _translate(self, tokens: Sequence[Token]) -> str:
-        words, out, skip = solid(tokens), [], False
-        for token, after in zip(words, [*words[1:], Token("end", "")], strict=False):
-            if skip:
-                skip = False
-            elif token.text == "Q" and [part.kind for part in solid(after.inside)] == ["string"]:
-                out.append(self._bind(ast.literal_eval(after.text), False, dotted=False))
-                skip = True
-            elif token.kind == "name" and after.text == "=":
-                out.append(token.text.replace(".", "_"))
-            elif (
-                token.kind == "name"
-                and token.text[0] == "."
-                and out
-                and out[-1][-1] not in "+-*/,(=<>"
-            ):
-                self.handles_missing |= token.text.rpartition(".")[2] in MISSING_AWARE
-                out.append(token.text)
-            elif token.kind in ("name", "quoted") and not (
-                token.text in _WORDS and token.text not in self.scope.names
-            ):
-                out.append(self._bind(token.name, after.kind == "(", token.kind == "name"))
-            elif token.kind in "([{":
-                out.append(token.text[0] + self._translate(token.inside) + token.text[-1])
+    @property
+    def mentions_missing(self) -> bool:
+        """Whether it makes values missing on purpose, as ``ifelse(x == 99, NA, x)`` does."""
+        return any(
+            node.value in MISSING_VALUE_NAMES or (node.kind, node.value) == ("keyword", "exclude")
+            for node in self.tree.walk()
+        )
+
+    def _explained(self, error: Exception) -> Exception:
+        if isinstance(error, NotRestored):
+            return error  # A saved function could not be restored, and the message says so.
+        if isinstance(error, TypeError | ValueError):
+            for name, column in self.reads.items():
+                if columns.looks_numeric(column):
+                    return DataError(columns.text_as_numbers(column, name, "column"))
+                if columns.is_partly_labelled(column):
+                    return DataError(columns.partly_labelled_numbers(column, name))
+        return FormulaError(f"Cannot evaluate {self.text}: {str(error).rstrip('.')}.")
+
+    def _memory(self, node: Node) -> Memory:
+        return Memory(self.learnt, node.text, self._is_fitting)
+
+    def _evaluate(self, node: Node) -> _Value:
+        """Evaluate a piece. If it sums the rows up, keep its value in place of its parts'."""
+        if "value" in self.learnt.get(node.text, {}):
+            self._values_by_row += self._is_fitting
+            return _Value(self.learnt[node.text]["value"])
+        seen_before, known_before = self._values_by_row, set(self.learnt)
+        result = self._compute(node)
+        if result.by_row:
+            self._values_by_row += 1
+        elif self._values_by_row > seen_before:
+            for part in set(self.learnt) - known_before:
+                del self.learnt[part]
+            self._memory(node).learn("value", lambda: result.data)
+        return result
+
+    def _compute(self, node: Node) -> _Value:
+        match node.kind:
+            case "literal":
+                return _Value(node.value)
+            case "brackets":
+                return self._evaluate(node.children[0])
+            case "prefix":
+                operand = self._evaluate(node.children[0])
+                return self._result(operators.prefix(node.value, operand.data), operand.by_row)
+            case "infix":
+                return self._infix(node)
+            case "dot":
+                raise FormulaError(f"In {self.text}, a dot cannot stand inside an expression.")
+            case kind if kind in _CONTAINERS:
+                items = [self._evaluate(child) for child in node.children]
+                data = _CONTAINERS[kind]([item.data for item in items])
+                return _Value(data, any(item.by_row for item in items))
+        return self._chain(node)
+
+    def _result(self, data: Any, from_rows: bool) -> _Value:
+        """Wrap the result of an operator or of one of our functions."""
+        if from_rows or not isinstance(data, pd.Series) or data.dtype == "category":
+            return _Value(data, from_rows)
+        items = [np.nan if pd.isna(item) else item for item in data.tolist()]
+        return _Value(items[0] if len(items) == 1 else items)
+
+    def _infix(self, node: Node) -> _Value:
+        operands = [self._evaluate(child) for child in node.children]
+        result = operands[0]
+        for place, symbol in enumerate(node.value):
+            left, right = result, operands[place + 1]
+            if symbol in ("%in%", "in", "not in") and right.by_row:
+                right = _Value(self._distinct(node.children[place + 1], right))
+            if place and symbol in COMPARISONS:  # 40 < age < 60, as in Python
+                both = operators.infix(symbol, operands[place].data, right.data)
+                data = operators.infix("&", left.data, both)
             else:
-                text = token.text.removesuffix("L") if token.kind == "number" else token.text
-                out.append(_OPERATORS.get(text, text))
-        return " ".join(out)
+                data = operators.infix(symbol, left.data, right.data)
+            result = self._result(data, left.by_row or right.by_row)
+        return result
 
-    def _bind(self, name: str, called: bool, dotted: bool) -> str:
+    def _distinct(self, node: Node, table: _Value) -> list[Any]:
+        """Give the values in a column that ``%in%`` searches, as they were at the fit."""
+        values = vectors.vector(table.data)
+        return self._memory(node).learn("distinct", lambda: values.drop_duplicates().tolist())
+
+    def _chain(self, node: Node) -> _Value:
+        """Evaluate a name, or a value followed by calls, attributes and subscripts."""
+        steps: list[Node] = []
+        owner = node
+        while owner.kind in ("call", "attribute", "subscript", "brackets"):
+            steps = steps if owner.kind == "brackets" else [owner, *steps]
+            owner = owner.children[0]
+        if owner.kind in ("name", "quoted"):
+            start, attributes = self._name(owner, called=bool(steps) and steps[0].kind == "call")
+            steps = [Node("attribute", owner.text, name, (owner,)) for name in attributes] + steps
+        else:
+            start = self._evaluate(owner)
+        start, steps = _with_twin(start, steps)
+        if not isinstance(start.data, Function):
+            return self._python(start, owner, steps)
+        call, *steps = steps
+        start = self._call(start.data, call) if not steps else self._evaluate(call)
+        if steps and steps[0].kind == "subscript" and _is_r_subscript(start, call, steps[0]):
+            index = self._evaluate(steps[0].children[1])
+            start = self._result(r_subscript(start.data, index.data), start.by_row or index.by_row)
+            steps = steps[1:]
+        return self._python(start, call, steps)
+
+    def _name(self, node: Node, called: bool) -> tuple[_Value, list[str]]:
         """Find the longest head of a dotted name that exists; the rest are its attributes."""
-        parts = name.split(".") if dotted else [name]
-        self.handles_missing |= called and bool({name, parts[-1]} & MISSING_AWARE)
+        parts = node.value.split(".") if node.kind == "name" else [node.value]
+        variables: Mapping[str, Any] = {} if "::" in node.text else self.scope.variables
         for length in range(len(parts), 0, -1):
             head, attributes = ".".join(parts[:length]), parts[length:]
             is_function = called and not attributes
             column = None if is_function else self.scope.column(head)
-            exists, value = (
-                (True, column) if column is not None else self.scope.other(head, is_function)
+            value, is_borrowed = (
+                (column, False) if column is not None else look_up(head, variables, is_function)
             )
-            if (
-                column is None
-                and self.text == name
-                and (callable(value) or inspect.ismodule(value))
-            ):
+            if value is NOT_FOUND or (attributes and not hasattr(value, attributes[0])):
+                continue
+            if column is not None:
+                self.reads[head] = column
+                self._values_by_row += 1
+                return _Value(column, by_row=True), attributes
+            if node is self.tree and (callable(value) or inspect.ismodule(value)):
                 break  # A column called time is missing; the module of that name is no stand-in.
-            if exists and (not attributes or hasattr(value, attributes[0])):
-                slot = self._slots.setdefault(head + "()" * is_function, f"_{len(self._slots)}")
-                if column is not None:
-                    self.reads[head] = column
-                elif head in self.scope.variables and self.scope.variables[head] is value:
-                    self.borrowed[head] = value
-                self._values[slot] = value
-                return ".".join([slot, *attributes])
-        if called:
-            known = [*FUNCTIONS, "frailty", "offset", "cluster", "common", "only"]
-            misplaced = f" {name}() must be a term of its own." if name in known else ""
-            raise FormulaError(
-                f"Unknown function {name!r} in"
-                f" {self.text}.{misplaced or suggestion(name, known, 0.7)}"
-            )
-        raise self.scope.no_column(name)
-
-    def missing(self) -> dict[str, Array]:
-        """Say in which rows each of its columns is missing, unless it deals with that itself."""
-        return (
-            {}
-            if self.handles_missing
-            else {name: pd.isna(c.array) for name, c in self.reads.items()}
+            if is_borrowed:
+                self.borrowed[head] = value
+            return _Value(value), attributes
+        raise (
+            unknown_function(node.value, self.text) if called else self.scope.no_column(node.value)
         )
 
-    def evaluate(self, rows: Array | None = None, state: dict[str, Any] | None = None) -> Any:
-        """Evaluate on some rows. Transforms like ``center`` keep what they learn in ``state``."""
-        values = dict(self._values)
-        for name, column in self.reads.items():
-            chosen = column if rows is None or len(rows) == len(column) else column.iloc[rows]
-            if chosen.dtype == object:
-                chosen = columns.plain(chosen)
-            values[self._slots[name]] = (
-                chosen if chosen is column and self.is_column else chosen.reset_index(drop=True)
+    def _call(self, function: Function, call: Node) -> _Value:
+        """Call one of the functions that formulas know."""
+        values = [self._evaluate(argument) for argument in call.children[1:]]
+        arguments, keywords = _unpacked(call, [value.data for value in values])
+        data = function(arguments, keywords, self._memory(call), call)
+        return self._result(data, any(value.by_row for value in values) and not function.summarises)
+
+    def _python(self, start: _Value, owner: Node, steps: Sequence[Node]) -> _Value:
+        """Follow a value through Python's calls, attributes and subscripts, on complete rows."""
+        if not steps:
+            return start if start.by_row else self._callers_rows(start.data, owner)
+        leaves = [leaf for step in steps for child in step.children[1:] for leaf in _leaves(child)]
+        inputs = [(owner, start), *((leaf, self._evaluate(leaf)) for leaf in leaves)]
+        if not any(value.by_row for _, value in inputs):
+            result = self._follow(steps, iter([value.data for _, value in inputs]))
+            return self._callers_rows(result, steps[-1])
+        self._caution_about_positions(start, steps[0])
+        self.calls_python = True
+        rows = np.flatnonzero(~self._incomplete(inputs, steps))
+        if not len(rows):
+            return _Value(pd.Series(np.full(len(self.scope), np.nan)), by_row=True)
+        data = [python_calls.for_python(v.data, rows) if v.by_row else v.data for _, v in inputs]
+        result = self._follow(steps, iter(data))
+        by_row = python_calls.back_in_place(result, rows, len(self.scope))
+        return _Value(result) if by_row is None else _Value(by_row, by_row=True)
+
+    def _incomplete(self, inputs: Sequence[tuple[Node, _Value]], steps: Sequence[Node]) -> Any:
+        """Flag the rows that a chain of Python calls must not see."""
+        incomplete = np.zeros(len(self.scope), dtype=bool)
+        methods = [step.value for step in steps if step.kind == "attribute"]
+        function = inputs[0][1].data
+        if python_calls.asks_about_missing([*methods, getattr(function, "__name__", "")], function):
+            return incomplete
+        has_test = python_calls.tested_for_missing(node for node, _ in inputs[1:])
+        for _, value in inputs:
+            # Beside a test for missing values, only a missing condition leaves a row undecided.
+            is_condition = getattr(value.data, "dtype", None) == "boolean"
+            if value.by_row and (is_condition or not has_test):
+                incomplete |= python_calls.is_missing(value.data)
+        return incomplete
+
+    def _follow(self, steps: Sequence[Node], inputs: Iterator[Any]) -> Any:
+        value = next(inputs)
+        for step in steps:
+            given = [_assembled(child, inputs) for child in step.children[1:]]
+            if step.kind == "attribute":
+                value = getattr(value, step.value)
+            elif step.kind == "subscript":
+                by_position = isinstance(value, pd.DataFrame) and isinstance(given[0], tuple)
+                value = (value.iloc if by_position else value)[given[0]]
+            else:
+                arguments, keywords = _unpacked(step, given)
+                value = formulaic_bridge.call(value, arguments, keywords, self._memory(step))
+        return value
+
+    def _callers_rows(self, value: Any, node: Node) -> _Value:
+        """Recognise something of the caller's, such as ``other["x"]``, that has a value a row."""
+        if self.scope.vectors and node.function not in FUNCTIONS:
+            if self.scope.has_a_value_a_row(value):
+                self.calls_python = True
+                return _Value(self.scope.aligned(value, node.text), by_row=True)
+            if self.scope.has_a_value_a_row(value, dimensions=2):
+                self.calls_python = True
+                matrix = self.scope.in_row_order(value, node.text)
+                is_frame = isinstance(matrix, pd.DataFrame)
+                return _Value(
+                    matrix.reset_index(drop=True) if is_frame else np.asarray(matrix), True
+                )
+        return _Value(value)
+
+    def _caution_about_positions(self, start: _Value, step: Node) -> None:
+        position = step.children[1].value if step.kind == "subscript" else None
+        is_column = start.by_row and isinstance(start.data, pd.Series)
+        if self._is_fitting and is_column and isinstance(position, int) and position > 0:
+            warn(
+                f"{step.text} counts from 0, as Python does; R counts from 1. For the first value "
+                "write [0].",
+                DataWarning,
             )
-        if self._code in values:
-            return values[self._code]
-        try:
-            with np.errstate(all="ignore"):
-                return stateful_eval(self._code, values, None, {} if state is None else state, None)
-        except Exception as error:
-            for name, column in self.reads.items():
-                if isinstance(error, TypeError | ValueError) and columns.looks_numeric(column):
-                    raise DataError(columns.text_as_numbers(column, name, "column")) from error
-            raise FormulaError(f"Cannot evaluate {self.text}: {error}") from error
+
+
+def constant(text: str, variables: Mapping[str, Any]) -> Any:
+    """Evaluate an option of a term, which reads no column."""
+    try:
+        return Expression(text, Scope(_NO_ROWS, variables, vectors=False)).value
+    except FormulaError:
+        if parse_expression(text).kind != "name":
+            raise
+        raise FormulaError(
+            f'Cannot evaluate the option {text}. Put a name in quotes: "{text}".'
+        ) from None
+
+
+_NO_ROWS = pd.DataFrame()
+
+
+def _with_twin(start: _Value, steps: list[Node]) -> tuple[_Value, list[Node]]:
+    """Switch between R's function and Python's, where a call means the other one."""
+    follows = [step.value or step.kind for step in steps[:2]]
+    if start.data is np and follows == ["where", "call"] and len(steps[1].arguments) == 3:
+        return _Value(FUNCTIONS["ifelse"]), steps[1:]
+    if start.data is FUNCTIONS["sum"] and any(a.kind in _CONTAINERS for a in steps[0].arguments):
+        return _Value(sum), steps
+    return start, steps
+
+
+def _is_r_subscript(start: _Value, call: Node, step: Node) -> bool:
+    """Say whether a subscript counts from 1: ``quantile(x)[2]`` and ``poly(x, 2)[, 1]`` do."""
+    index = step.children[1]
+    if start.by_row:
+        return index.kind == "tuple" and index.children[0].kind == "empty"
+    return call.function != "c" or index.kind not in ("literal", "slice", "prefix")
+
+
+def _leaves(node: Node) -> Iterator[Node]:
+    """Visit the items of an argument, inside any lists and dicts."""
+    if node.kind not in _CONTAINERS:
+        yield node
+    else:
+        for child in node.children:
+            yield from _leaves(child)
+
+
+def _assembled(node: Node, leaves: Iterator[Any]) -> Any:
+    """Put the values of ``_leaves`` back into their lists and dicts."""
+    if node.kind not in _CONTAINERS:
+        return next(leaves)
+    return _CONTAINERS[node.kind]([_assembled(child, leaves) for child in node.children])
+
+
+def _unpacked(call: Node, values: Sequence[Any]) -> tuple[list[Any], dict[str, Any]]:
+    """Sort the values of a call's arguments into those without a name and those with one."""
+    arguments: list[Any] = []
+    keywords: dict[str, Any] = {}
+    for node, value in zip(call.children[1:], values, strict=True):
+        if node.kind == "keyword":
+            keywords[node.value.replace(".", "_")] = value
+        elif node.kind != "starred":
+            arguments.append(value)
+        elif node.value == "*":
+            arguments.extend(value)
+        else:
+            keywords.update(value)
+    return arguments, keywords

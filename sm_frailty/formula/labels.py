@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
 import re
 import unicodedata
@@ -15,10 +16,12 @@ from .._core.data import Grouping
 from .._core.messages import listing, warn
 from .._core.typing import Array
 from ..exceptions import DataWarning
-from .columns import MISSING_MARKS
+from .columns import MISSING_MARKS, plain_label
+from .vectors import label_text
 
 # Terminal colours, control characters that are not spaces, and characters of no width.
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b-\u200f\u2060\ufeff]")
+_BAND = re.compile(r"[(\[]\s*([-+.\w]+)\s*,\s*([-+.\w]+)\s*[)\]]")
 _MARKED_UP = re.compile(r"<(\w+)>(.+)</\1>|\*\*(.+)\*\*")
 
 
@@ -33,6 +36,29 @@ def factorize(column: pd.Series) -> tuple[Array, pd.Index]:
     if levels.dtype.kind == "f" and np.all((levels % 1 == 0) & (np.abs(levels) <= 2**53)):
         levels = levels.astype(np.int64)
     return codes.astype(np.intp, copy=False), levels
+
+
+def _as_written(label: Any) -> str:
+    """Write a label as it would stand in quotes in R. A band goes by its ends."""
+    text = label_text(plain_label(label))
+    if band := _BAND.fullmatch(text):
+        with contextlib.suppress(ValueError):
+            return f"{float(band[1])} to {float(band[2])}"
+    return text
+
+
+def level_positions(levels: Sequence[Any], values: Sequence[Any]) -> Array:
+    """Find each value among the levels of a factor; -1 if it is not there.
+
+    R's levels are text, so the level 1 answers to "1" as well, and the other way round.
+    """
+    exact = {level: i for i, level in enumerate(levels)}
+    positions = np.array([exact.get(value, -1) for value in values], dtype=np.intp)
+    if (positions < 0).any():
+        written = {_as_written(level): i for i, level in enumerate(levels)}
+        for i in np.flatnonzero(positions < 0).tolist():
+            positions[i] = written.get(_as_written(values[i]), -1)
+    return positions
 
 
 def _as_seen(label: Any) -> str:
@@ -55,6 +81,13 @@ def _told_apart(labels: list[Any]) -> str:
 
 def warn_of_lookalikes(name: str, levels: pd.Index) -> None:
     """Warn of labels that are probably one label, or probably no label."""
+    if levels.dtype.kind == "f" and len(levels) and np.abs(levels).max() >= 2**53:
+        warn(
+            f"{name} holds labels of 16 digits or more as decimal numbers, which lose their last "
+            "digits, so different labels may have been merged. Read the file with "
+            f'dtype={{"{name}": "Int64"}}.',
+            DataWarning,
+        )
     if levels.dtype.kind in "biufMm":
         return
     by_look: dict[str, list[Any]] = {}

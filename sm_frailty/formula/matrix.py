@@ -1,32 +1,28 @@
-"""Coding covariates as columns of numbers.
-
-formulaic decides which factors need reduced coding, and supplies the contrasts. The result is kept
-as plain arrays, so that a saved fit does not depend on formulaic's classes.
-"""
+"""Coding covariates as columns of numbers, and keeping the codes as plain arrays."""
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from math import prod
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from formulaic import model_matrix
-from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
+from patsy import PatsyError
 
-from .._core.messages import listing, show, suggestion
+from .._core.messages import listing, show, suggestion, warn
 from .._core.typing import Array
-from ..exceptions import DataError, FormulaError, LimitError
+from ..exceptions import DataError, DataWarning, FormulaError, LimitError
 from . import columns
-from .functions import Factor
-from .labels import factorize, locate, warn_of_lookalikes
+from .algebra import Term
+from .contrasts import contrast_columns
+from .formulaic_bridge import full_rank_layout
+from .labels import factorize, level_positions, warn_of_lookalikes
 from .model_frame import Basis, ModelFrame
-from .terms import Term
-from .tokens import tokenize
+from .syntax import display
+from .terms import is_special
+from .vectors import Contrasted
 
 MOST_COLUMNS = 2000
 MOST_ENTRIES = 500_000_000
@@ -46,6 +42,11 @@ class Coding:
         """Give the columns for the rows of a frame."""
         value = frame.values[self.text]
         if isinstance(value, Basis):
+            if len(value.names) != len(self.names):
+                raise DataError(
+                    f"{self.text} gives {len(value.names)} columns for the new data, and gave "
+                    f"{len(self.names)} at the fit."
+                )
             frame.refuse(
                 np.isinf(value.values).sum(axis=1) > 0,
                 value.values,
@@ -56,8 +57,9 @@ class Coding:
         if self.levels is None or self.contrasts is None:
             return frame.finite(self.text, "covariate")[:, None]
         codes, present = factorize(frame.column(self.text))
-        positions = locate(pd.Index(self.levels, dtype=object), [pd.Series(present)])
-        for unseen in present[positions < 0]:
+        positions = level_positions(self.levels, present.tolist())
+        if (positions < 0).any():
+            unseen = present[np.argmin(positions)]
             raise DataError(
                 f"{self.text} has the level {show(unseen)}, which the fit does not know."
                 f"{suggestion(unseen, self.levels, 0.7)} Its levels are {listing(self.levels)}."
@@ -100,24 +102,21 @@ def names_of(blocks: Sequence[Block]) -> list[str]:
     return [name for block in blocks for name in block.names]
 
 
-def display(text: str) -> str:
-    """Give an expression's name: a backticked column goes by its own."""
-    tokens = tokenize(text)
-    return tokens[0].name if len(tokens) == 1 else text
-
-
 def plan(terms: Sequence[Term], frame: ModelFrame, intercept: bool = True) -> list[Block]:
     """Decide how to code terms. The intercept, if there is one, is the block with no term."""
     texts = list(dict.fromkeys(text for term in terms for text in term))
     levels = {text: _levels(text, frame) for text in texts}
-    slots = {text: f"v{i}" for i, text in enumerate(texts)}
-    if all(found is None for found in levels.values()):
-        layout = [(term, [(text, False) for text in term]) for term in [*[()] * intercept, *terms]]
+    factors = {text for text in texts if levels[text] is not None}
+    if any(len(term) > 1 and factors.intersection(term) for term in terms) or (
+        factors and not intercept
+    ):
+        layout = full_rank_layout(terms, factors, intercept)
     else:
-        layout = _full_rank_layout(terms, slots, levels, intercept)
+        with_intercept = [(), *terms] if intercept else terms
+        layout = [(term, [(text, text in factors) for text in term]) for term in with_intercept]
     sizes = [
-        prod(_width(frame.values[text], levels[text], reduced) for text, reduced in factors)
-        for _, factors in layout
+        prod(_width(frame.values[text], levels[text], reduced) for text, reduced in coded)
+        for _, coded in layout
     ]
     if sum(sizes) > MOST_COLUMNS + 1 or sum(sizes) * len(frame.rows) > MOST_ENTRIES:
         raise LimitError(
@@ -125,37 +124,40 @@ def plan(terms: Sequence[Term], frame: ModelFrame, intercept: bool = True) -> li
             f"{':'.join(layout[np.argmax(sizes)][0])}. The limits are {MOST_COLUMNS:,} columns and "
             f"{MOST_ENTRIES:,} entries. Put a factor with many levels in frailty() or strata()."
         )
+    _caution_about_r_coding(terms, factors)
     return [
-        Block(
-            list(term), [_coding(text, frame, levels[text], reduced) for text, reduced in factors]
-        )
-        for term, factors in layout
+        Block(list(term), [_coding(text, frame, levels[text], reduced) for text, reduced in coded])
+        for term, coded in layout
     ]
 
 
-def _full_rank_layout(
-    terms: Sequence[Term], slots: Mapping[str, str], levels: Mapping[str, Any], intercept: bool
-) -> list[tuple[Term, list[tuple[str, bool]]]]:
-    """Ask formulaic, on a two-row stand-in, which factors of each term get reduced coding."""
-    stand_in = pd.DataFrame(
-        {
-            slot: [0.0, 1.0] if levels[text] is None else pd.Categorical(["a", "b"])
-            for text, slot in slots.items()
-        }
-    )
-    algebra = " + ".join(
-        [str(int(intercept)), *(":".join(map(slots.__getitem__, term)) for term in terms)]
-    )
-    spec: Any = model_matrix(algebra, stand_in, context={}).model_spec
-    texts = {slot: text for text, slot in slots.items()}
-    return [
-        (
-            tuple(texts[factor.expr] for factor in row.term.factors if factor.expr in texts),
-            [(texts[factor.factor.expr], factor.reduced) for factor in scoped.factors],
-        )
-        for row in spec.structure
-        for scoped in row.scoped_terms
-    ]
+def _subsets(names: Collection[str]) -> Iterator[frozenset[str]]:
+    for size in range(len(names) + 1):
+        yield from map(frozenset, combinations(names, size))
+
+
+def _caution_about_r_coding(terms: Sequence[Term], factors: set[str]) -> None:
+    """Warn where R would fit fewer columns, as it does for ``x:z + x:f``.
+
+    R gives a factor contrasts whenever the rest of its term lies within an earlier term, even if
+    that rest is not in the model. Its fit then depends on the reference level.
+    """
+    in_r: set[frozenset[str]] = {frozenset()}
+    for place, term in enumerate(map(frozenset, terms)):
+        earlier = [(), *terms[:place]] if len(term) > 1 and factors & term else [()]
+        in_full = {f for f in factors & term if not any(term - {f} <= set(t) for t in earlier)}
+        in_r.update(term - part for part in _subsets(in_full))
+    for own in terms:
+        lacking = {frozenset(own) - part for part in _subsets(factors.intersection(own))} - in_r
+        if lacking:
+            margin = ":".join(text for text in own if text in min(lacking, key=len))
+            warn(
+                f"{':'.join(own)} is coded in full, so it includes {margin}. R leaves that out, "
+                "so its fit depends on the reference levels. "
+                f"Add + {margin} to get this fit in both.",
+                DataWarning,
+            )
+            return
 
 
 def _width(value: Any, levels: list[Any] | None, reduced: bool) -> int:
@@ -166,15 +168,17 @@ def _width(value: Any, levels: list[Any] | None, reduced: bool) -> int:
 
 def _levels(text: str, frame: ModelFrame) -> list[Any] | None:
     """Give the levels in use if the expression is a factor, and None if it is a number."""
-    value = frame.values[text]
-    if isinstance(value, Basis):
+    if isinstance(frame.values[text], Basis):
         return None
-    column, declared = frame.column(text), isinstance(value, Factor)
-    if not declared and not (columns.is_text(column) or column.dtype in (bool, "category")):
+    column, expression = frame.column(text), frame.expressions[text]
+    if not (columns.is_text(column) or column.dtype in (bool, "category")):
         return None
-    found = factorize(column)[1]
-    if not declared and columns.is_text(column):
-        cure = f"If it is a factor, write C({text})."
+    found, cure = factorize(column)[1], f"If it is a factor, write C({text})."
+    if expression.is_column and columns.is_partly_labelled(column):
+        fault = columns.partly_labelled_numbers(column, text)
+        warn(f"{fault} It is fitted as {len(found)} levels. {cure}", DataWarning)
+    # Text that the formula itself makes out of numbers is meant as a factor.
+    if columns.is_text(column) and any(map(columns.is_text, expression.reads.values())):
         if columns.looks_numeric(column):
             raise DataError(f"{columns.text_as_numbers(column, text, 'covariate')} {cure}")
         if len(found) > _MOST_UNDECLARED_LEVELS:
@@ -183,44 +187,22 @@ def _levels(text: str, frame: ModelFrame) -> list[Any] | None:
                 f"{listing(found, 3)}. Convert it to numbers, or put it in frailty(). {cure}"
             )
     warn_of_lookalikes(text, found)
-    levels = found.tolist()
-    if isinstance(value, Factor) and value.levels is not None:
-        for stray in set(levels) - set(value.levels):
-            raise DataError(
-                f"{text} has the value {show(stray)}, which is not among the levels given."
-            )
-        levels = [level for level in value.levels if level in levels]
-    if isinstance(value, Factor) and value.reference is not None:
-        if value.reference not in levels:
-            raise FormulaError(
-                f"In {text}, the reference is not among the levels {listing(levels)}."
-            )
-        levels.insert(0, levels.pop(levels.index(value.reference)))
-    if len(levels) < 2:
-        raise DataError(f"The covariate {text} is constant: always {show(levels[0])}. Drop it.")
-    return levels
+    if len(found) < 2 and not is_special(text):
+        raise DataError(f"The covariate {text} is constant: always {show(found[0])}. Drop it.")
+    return found.tolist()
 
 
 def _coding(text: str, frame: ModelFrame, levels: list[Any] | None, reduced: bool) -> Coding:
     value, name = frame.values[text], display(text)
+    if isinstance(value, Basis):
+        return Coding(text, [f"{name}[{part}]" for part in value.names])
     if levels is None:
-        return Coding(
-            text,
-            [f"{name}[{part}]" for part in value.names] if isinstance(value, Basis) else [name],
-        )
-    scheme = value.contrasts if isinstance(value, Factor) else None
+        return Coding(text, [name])
+    scheme = value.contrasts if isinstance(value, Contrasted) else None
     try:
-        if scheme is None or inspect.isclass(scheme):
-            scheme = (scheme or TreatmentContrasts)()
-        if not isinstance(scheme, Contrasts):
-            scheme = CustomContrasts(scheme)
-        contrasts = np.asarray(scheme.get_coding_matrix(levels, reduced_rank=reduced), dtype=float)
-        fields = scheme.get_coding_column_names(levels, reduced_rank=reduced)
-    except (ValueError, TypeError, IndexError) as error:
+        codes, endings = contrast_columns(scheme, levels, reduced)
+    except (ValueError, TypeError, IndexError, PatsyError) as error:
         raise FormulaError(
             f"Cannot code {text}, whose levels are {listing(levels)}: {error}"
         ) from error
-    template = scheme.get_factor_format(levels, reduced_rank=reduced)
-    return Coding(
-        text, [template.format(name=name, field=field) for field in fields], levels, contrasts
-    )
+    return Coding(text, [name + ending for ending in endings], levels, codes)

@@ -1,21 +1,23 @@
-"""Choosing the rows to use, and evaluating every expression on them."""
+"""Evaluating every expression on all rows, and then dropping the rows with a missing result."""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from .._core.messages import listing, show, warn
+from .._core.messages import show, warn
 from .._core.typing import Array
 from ..exceptions import DataError, DataWarning, FormulaError, MissingValueError
-from . import columns
-from .expression import Expression, Scope
-from .functions import Factor
+from . import columns, vectors
+from .expression import Expression
+from .memory import Learnt
+from .python_calls import is_missing
+from .scope import Scope
+from .vectors import Contrasted
 
 
 @dataclass(frozen=True)
@@ -26,111 +28,67 @@ class Basis:
     names: list[str]
 
 
-Value: TypeAlias = pd.Series | Factor | Basis
+Value: TypeAlias = pd.Series | Contrasted | Basis
 
 
-def evaluate(expression: Expression, rows: Array, state: dict[str, Any] | None = None) -> Value:
-    """Evaluate, and bring the result to a plain column, a factor or a basis."""
-    value = expression.evaluate(rows, state)
-    value = getattr(value, "__wrapped__", value)
-    if isinstance(value, dict):
-        value = pd.DataFrame(
-            {k: np.asarray(v) for k, v in value.items() if not str(k).startswith("__")}
-        )
-    values = value.values if isinstance(value, Factor) else value
-    if np.ndim(values) == 0 and expression.text.replace(".", "_").isidentifier():
-        raise expression.scope.no_column(expression.text)
-    if not expression.reads and np.ndim(values) in (1, 2) and len(values) == len(expression.scope):
-        # Something of the caller's, such as other["x"], gave a value for every row of the table.
-        values = (
-            np.asarray(values)[rows]
-            if np.ndim(values) == 2
-            else expression.scope.aligned(values, expression.text).iloc[rows]
-        )
-    if np.ndim(values) not in (1, 2) or len(values) != len(rows):
+def value_of(expression: Expression, rows: Array | None = None) -> Value:
+    """Give some rows of a result, or all, as a plain column, a factor with contrasts or a basis."""
+    values, text, scope = vectors.unwrapped(expression.value), expression.text, expression.scope
+    if not expression.by_row and expression.tree.kind in ("name", "quoted") and not np.ndim(values):
+        raise scope.no_column(expression.tree.value)
+    is_vector = isinstance(values, pd.Series | pd.DataFrame | np.ndarray)
+    if not (expression.by_row and is_vector and len(values) == len(scope)):
+        size = len(values) if isinstance(values, list) or is_vector else 1
         raise FormulaError(
-            f"{expression.text} has shape {np.shape(values)}, not one value for each of {len(rows)}"
-            " rows. Make it a column of the data."
+            f"{text} has {size} value{'s' * (size != 1)}, not one for each of {len(scope)} rows. "
+            "Make it a column of the data."
         )
-    if np.ndim(values) == 2:
-        names = getattr(values, "columns", range(1, np.shape(values)[1] + 1))
-        return Basis(np.asarray(values, dtype=float), [str(name) for name in names])
-    if isinstance(values, pd.Series) and values.index.sort_values().equals(
-        pd.RangeIndex(len(rows))
-    ):
-        values = values.sort_index()
-    values = columns.plain(values)
-    return replace(value, values=values) if isinstance(value, Factor) else values
+    chosen = slice(None) if rows is None else rows
+    if vectors.is_matrix(values):
+        names = getattr(values, "columns", range(1, values.shape[1] + 1))
+        return Basis(np.asarray(values, dtype=float)[chosen], [str(name) for name in names])
+    column = pd.Series(values, copy=False).iloc[chosen]
+    is_plain = expression.is_column and rows is None
+    column = column if is_plain else columns.plain(column)
+    is_contrasted = isinstance(expression.value, Contrasted)
+    return replace(expression.value, values=column) if is_contrasted else column
 
 
 def column_of(value: Value, text: str) -> pd.Series:
     """Give the single column that a value holds."""
-    if isinstance(value, Basis):
+    if not isinstance(value, Basis):
+        return vectors.unwrapped(value)
+    if len(value.names) > 1:
         raise FormulaError(f"{text} gives several columns where one is needed.")
-    return value.values if isinstance(value, Factor) else value
+    return pd.Series(value.values[:, 0])
 
 
-def _is_missing(value: Value) -> Array:
-    if isinstance(value, Basis):
-        return np.isnan(value.values).sum(axis=1) > 0
-    return pd.isna(column_of(value, "").array)
+def evaluate_column(text: str, scope: Scope) -> pd.Series:
+    """Evaluate an expression that must give one column."""
+    return column_of(value_of(Expression(text, scope)), text)
 
 
-def is_rowwise(expression: Expression, rows: Array, value: Value, state: dict[str, Any]) -> bool:
-    """Say whether a row gives the same on its own, as it must for new data to be coded alike."""
-    if expression.is_column:
-        return True
-    for position in np.unique(np.linspace(0, len(rows) - 1, 8).astype(int)):
-        try:
-            alone = evaluate(expression, rows[[position]], copy.deepcopy(state))
-        except ValueError:
-            return False
-        one, whole = (
-            np.asarray(x if isinstance(x, pd.Series) else x.values) for x in (alone, value)
-        )
-        same = np.allclose if one.dtype.kind == whole.dtype.kind == "f" else np.array_equal
-        if not (expression.reads and same(one[0], whole[position])):
-            return False
-    return True
-
-
-def chosen_rows(scope: Scope, subset: Any) -> Array:
-    """Read ``subset``: a condition as text, a boolean vector, or labels of the index."""
-    everything = np.arange(len(scope))
-    if subset is None:
-        return everything
-    if isinstance(subset, str):
-        expression = Expression(subset, scope)
-        rows = everything[
-            ~np.logical_or.reduce(
-                [np.zeros(len(scope), dtype=bool), *expression.missing().values()]
-            )
-        ]
-        condition = column_of(evaluate(expression, rows), subset)
-        if condition.dtype != bool:
-            raise DataError(f"subset={subset!r} must give True or False for each row.")
-        return rows[condition.to_numpy()]
-    if isinstance(subset, slice):
-        return everything[scope.frame.index.slice_indexer(subset.start, subset.stop, subset.step)]
-    values = pd.Series(list(subset) if isinstance(subset, pd.MultiIndex | set) else subset)
-    if pd.api.types.infer_dtype(values) == "boolean":
-        return np.flatnonzero(scope.aligned(subset, "subset").isin([True]))
-    if values.duplicated().any() and not scope.frame.index.has_duplicates:
-        raise DataError(
-            f"subset repeats the label {show(values[values.duplicated()].iloc[0])}. Give each index"
-            " label once, or True and False for each row, such as subset=flags == 1."
-        )
-    unknown = values[~values.isin(scope.frame.index.to_flat_index())]
-    if len(unknown):
-        raise DataError(f"subset has labels that are not in the index: {listing(unknown)}.")
-    return np.flatnonzero(scope.frame.index.to_flat_index().isin(values))
+def _gaps(value: Value) -> Array:
+    return is_missing(value.values if isinstance(value, Basis) else value)
 
 
 class ModelFrame:
-    """The value of each expression on the rows that are complete.
+    """The value of each expression in those of the chosen rows that are complete.
 
-    ``optional`` expressions may be missing, as long as not all of them are. ``states`` has what
-    transforms learnt; pass it back to code new data alike.
+    Parameters
+    ----------
+    scope, rows
+        The table, and the positions of the chosen rows. All rows are evaluated, as in R.
+    required, optional
+        The expressions. The optional ones may be missing, as long as not all of them are.
+    missing
+        ``"drop"``, or anything else to refuse missing values.
+    also_missing
+        By name, further rows of the table that count as missing.
+    used_in
+        For an expression that only some rows of the table use, flags for those rows.
+    learnt
+        What each expression learnt at the fit, if these are new data.
     """
 
     def __init__(
@@ -142,31 +100,77 @@ class ModelFrame:
         *,
         missing: str = "drop",
         also_missing: Mapping[str, Array] | None = None,
-        states: Mapping[str, dict[str, Any]] | None = None,
+        used_in: Mapping[str, Array] | None = None,
+        learnt: Mapping[str, Learnt] | None = None,
     ) -> None:
-        self.scope, self.rows, self._missing = scope, rows, missing
-        self.emptied_by = ""
-        needed = {text: Expression(text, scope) for text in required}
-        self.expressions = {text: Expression(text, scope) for text in optional} | needed
-        ends = [text for text in self.expressions if text not in needed]
-        gaps = {name: gap for e in needed.values() for name, gap in e.missing().items()}
-        for name, gap in (gaps | dict(also_missing or {})).items():
-            self._drop(gap[self.rows], name)
-        while True:
-            before = len(self.rows)
-            self.states = {
-                text: copy.deepcopy((states or {}).get(text, {})) for text in self.expressions
-            }
-            self.values = (
-                {t: evaluate(e, self.rows, self.states[t]) for t, e in self.expressions.items()}
-                if before
-                else {}
-            )
-            self._drop_undefined(needed, ends)
-            if len(self.rows) == before:
-                break
+        self.scope, self.rows, self.emptied_by = scope, rows, ""
+        self._missing, self._chosen = missing, rows
+        required, used_in = list(dict.fromkeys(required)), used_in or {}
+        ends = [text for text in optional if text not in required]
+        self.expressions = {
+            text: self._evaluate(text, None if learnt is None else learnt.get(text, {}))
+            for text in [*required, *ends]
+        }
+        self._whole = {text: self._on_all_rows(e) for text, e in self.expressions.items()}
+        lacking = {text: _gaps(value) for text, value in self._whole.items()}
+        gaps = {text: lacking[text] & used_in.get(text, True) for text in required}
+        if ends:
+            gaps[" and ".join(ends)] = np.logical_and.reduce([lacking[text] for text in ends])
+        self._drop(gaps | dict(also_missing or {}))
+        self.values = {
+            text: self._in_use(text, lacking[text], used_in.get(text)) for text in lacking
+        }
 
-    def _drop(self, gap: Array, name: str) -> None:
+    def _evaluate(self, text: str, learnt: Learnt | None) -> Expression:
+        try:
+            return Expression(text, self.scope, learnt)
+        except (FormulaError, DataError) as error:
+            if len(self._chosen) == len(self.scope):
+                raise
+            # The subset may be there to leave out the very rows that cannot be evaluated.
+            subset = Scope(self.scope.frame.iloc[self._chosen], self.scope.variables)
+            try:
+                return Expression(text, subset, learnt)
+            except (FormulaError, DataError):
+                raise error from error.__cause__
+
+    def _on_all_rows(self, expression: Expression) -> Value:
+        """Give a result for each row of the table; rows that were not evaluated repeat another."""
+        if expression.scope is self.scope:
+            return value_of(expression)
+        return value_of(expression, self._places(expression, np.arange(len(self.scope))))
+
+    def _places(self, expression: Expression, rows: Array) -> Array:
+        """Find rows of the table among those on which an expression was evaluated."""
+        if expression.scope is self.scope:
+            return rows
+        return np.searchsorted(self._chosen, rows).clip(max=len(self._chosen) - 1)
+
+    def _drop(self, gaps: Mapping[str, Array]) -> None:
+        gaps = {name: gap for name, gap in gaps.items() if gap.any()}
+        undefined = {name: self._undefined(name, gap) for name, gap in gaps.items()}
+        # Rows that lack data go first, so that a warning counts only the rows that its cause loses.
+        for name, gap in gaps.items():
+            self._drop_rows((gap & ~undefined[name])[self.rows], name)
+        for name, gap in undefined.items():
+            if (lost := gap[self.rows]).any():
+                first = self.label(lost)
+                self._drop_rows(lost, name)
+                warn(
+                    f"{name} is undefined in {lost.sum()} rows whose data are complete, first at "
+                    f"index {first}. They are treated as missing.",
+                    DataWarning,
+                )
+
+    def _undefined(self, text: str, gap: Array) -> Array:
+        """Flag the rows in which a result is missing for no reason in the data or the formula."""
+        expression = self.expressions.get(text)
+        if expression is None or not expression.reads or expression.mentions_missing:
+            return np.zeros_like(gap)
+        lacks_data = np.logical_or.reduce([is_missing(c) for c in expression.reads.values()])
+        return gap & ~lacks_data[self._places(expression, np.arange(len(gap)))]
+
+    def _drop_rows(self, gap: Array, name: str) -> None:
         if gap.any() and self._missing != "drop":
             raise MissingValueError(
                 f"{name} is missing in {gap.sum()} rows, first at index {self.label(gap)}. Fill "
@@ -176,26 +180,17 @@ class ModelFrame:
             self.emptied_by = name
         self.rows = self.rows[~gap]
 
-    def _drop_undefined(self, needed: Mapping[str, Expression], ends: list[str]) -> None:
-        if not self.values:
-            return
-        for text, expression in needed.items():
-            gap = _is_missing(self.values[text])
-            if gap.any():
-                where, count = self.label(gap), gap.sum()
-                self._drop(gap, text)
-                if expression.reads and not expression.handles_missing:
-                    warn(
-                        f"{text} is undefined in {count} rows whose data are complete, first at "
-                        f"index {where}. They are treated as missing.",
-                        DataWarning,
-                    )
-                return
-        if ends:
-            self._drop(
-                np.logical_and.reduce([_is_missing(self.values[text]) for text in ends]),
-                " and ".join(ends),
-            )
+    def _in_use(self, text: str, lacking: Array, used: Array | None) -> Value:
+        if used is None and len(self.rows) == len(self.scope):
+            return self._whole[text]
+        sources = self.rows
+        if used is not None and len(donors := self.rows[used[self.rows]]):
+            # A value that its row never uses is borrowed, so that no new level or range appears.
+            unused_gap = lacking[self.rows]
+            sources = self.rows.copy()
+            sources[unused_gap] = np.resize(donors, unused_gap.sum())
+        expression = self.expressions[text]
+        return value_of(expression, self._places(expression, sources))
 
     def label(self, flags: Array) -> str:
         """Give the index label of the first flagged row."""
@@ -204,6 +199,22 @@ class ModelFrame:
     def column(self, text: str) -> pd.Series:
         """Give an expression that must be one column."""
         return column_of(self.values[text], text)
+
+    def whole_column(self, text: str) -> pd.Series:
+        """Give such an expression in all the rows of the table."""
+        return column_of(self._whole[text], text)
+
+    def columns_read(self, text: str, places: Array) -> pd.DataFrame:
+        """Give the columns that an expression read, at some places among the rows in use."""
+        expression = self.expressions[text]
+        rows = self._places(expression, self.rows[places])
+        return pd.DataFrame(
+            {
+                name: part.iloc[rows].reset_index(drop=True)
+                for name, part in expression.reads.items()
+            },
+            index=pd.RangeIndex(len(rows)),
+        )
 
     def finite(self, text: str, role: str) -> Array:
         """Give an expression that must be finite numbers."""

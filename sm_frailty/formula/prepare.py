@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import ChainMap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,30 +10,46 @@ import numpy as np
 import pandas as pd
 
 from .._core.data import Grouping, SurvivalData
-from .._core.messages import choose, user_frame
+from .._core.messages import choose, warn
 from .._core.typing import Array
-from ..exceptions import DataError, FormulaError
-from . import columns, matrix
-from .design import Design, offset_columns, offset_expressions, response_expressions
-from .expression import Expression, Scope
+from ..exceptions import DataError, DataWarning, FormulaError
+from . import matrix
+from .design import Design, offset_columns, response_expressions
+from .exit_times import warn_of_exit_times
+from .expression import constant
 from .labels import factorize, grouping
-from .model_frame import ModelFrame, chosen_rows, column_of, evaluate, is_rowwise
-from .response import StatusCoding, as_times, one_event_coding, read_times
-from .terms import Parsed, Response, Term, parse
+from .model_frame import ModelFrame
+from .parts import Parsed, Response
+from .replay import needs_of_new_data
+from .response import StatusCoding, Times, as_times, one_event_coding, read_times
+from .scope import Scope, caller_variables  # noqa: F401
+from .subsets import WEIGHT_TYPES, checked_weights, chosen_rows, read_weights
+from .syntax import display, variables_of
+from .terms import is_special, parse
 from .tokens import quote
-from .unused_gaps import fill_unused_gaps
-
-WEIGHT_TYPES = ("case", "frequency", "sampling")
 
 
 @dataclass(frozen=True)
 class Prepared:
     """Checked arrays, the recipe behind them, and the values of the terms' options.
 
-    ``offsets`` has a column for each offset term, and ``outcome_lists`` the value of each second
-    argument of ``common``, ``only`` and ``offset``. ``roles`` has the columns that the model asked
-    for, and ``positions`` the rows' places in the table. ``histories`` has those columns and the
-    response for every row of the subjects in use, and marks the subjects without gaps in them.
+    Attributes
+    ----------
+    cause
+        The kind of each row's event, counted from 0; -1 if it is censored.
+    dropped, positions
+        How many of the chosen rows were dropped, and the places in the table of those in use.
+    offsets
+        A column for each offset term.
+    outcome_lists
+        By its text, the labels in each list that ``common``, ``only`` or ``offset`` was given.
+    columns
+        By its name, the values of the columns that a special term such as ``cluster`` names.
+    roles
+        The columns of a long table that the model asked for.
+    histories
+        Those columns and the response, for every row of the subjects in use; and flags for the
+        rows of the subjects that have no gap in them.
     """
 
     data: SurvivalData
@@ -42,21 +57,12 @@ class Prepared:
     cause: Array
     frailty_options: list[dict[str, Any]]
     dropped: int
-    offsets: Array
-    outcome_lists: dict[str, Any]
-    roles: dict[str, pd.Series]
     positions: Array
+    offsets: Array
+    outcome_lists: dict[str, list[Any]]
+    columns: dict[str, list[pd.Series]]
+    roles: dict[str, pd.Series]
     histories: tuple[pd.DataFrame, Array] | None
-
-
-def caller_variables(eval_env: Mapping[str, Any] | int | None) -> Mapping[str, Any]:
-    """Give the variables that a formula may use: by default those where it was written."""
-    if isinstance(eval_env, Mapping):
-        return eval_env
-    frame = user_frame()[0]
-    for _ in range(eval_env or 0):
-        frame = frame.f_back or frame
-    return {} if eval_env == -1 else ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
 def prepare(
@@ -71,84 +77,73 @@ def prepare(
     read_status: Callable[[ModelFrame, Response], StatusCoding] = one_event_coding,
     roles: Mapping[str, str] | None = None,
 ) -> Prepared:
-    """Evaluate a formula on the complete rows of a table."""
+    """Evaluate a formula on a table, and keep the complete rows."""
     choose("missing", missing, ("drop", "raise", "none"))
     choose("weight_type", weight_type, WEIGHT_TYPES)
-    scope = Scope(data, variables)
-    weights_name = weights if isinstance(weights, str) else getattr(weights, "name", None)
-    dot = [name for name in scope.names if name != weights_name]
-    outcome = scope.column(roles["trans"]) if roles else None
-    roles = _role_expressions(scope, roles or {})
-    dot = [name for name in dot if quote(name) not in roles.values()]
+    scope, roles = Scope(data, variables), roles or {}
+    reserved = [weights if isinstance(weights, str) else getattr(weights, "name", None)]
+    dot = [name for name in scope.names if name not in (*reserved, *roles.values())]
     parsed = parse(formula, dot)
-    chosen, weights = chosen_rows(scope, subset), _read_weights(scope, weights)
-    calls = [*parsed.scopes.values(), *parsed.offsets]
-    lists = {text: _option(text, variables) for call in calls for text in call.arguments[1:2]}
-    if outcome is not None:
-        fill_unused_gaps(scope, parsed, outcome, lists)
-    rows = chosen if weights is None else chosen[weights[chosen] != 0]
-    frame = _complete_rows(scope, parsed, rows, missing, weights, list(roles.values()))
-    offsets = offset_columns(parsed, frame)
+    _check_terms(parsed)
+    role_texts, outcome_lists = _role_expressions(scope, roles), _outcome_lists(parsed, variables)
+    used_in = _rows_using(parsed, scope.column(roles["trans"]), outcome_lists) if roles else {}
 
+    chosen, all_weights = chosen_rows(scope, subset), read_weights(scope, weights)
+    frame = _complete_rows(scope, parsed, chosen, missing, all_weights, role_texts, used_in)
+    _caution_about_removed_terms(frame, parsed)
     coding = read_status(frame, parsed.response)
     times = read_times(frame, parsed.response, coding)
     blocks = _covariate_blocks(parsed, frame)
     slopes = [matrix.plan(term.slopes, frame, term.intercept) for term in parsed.random]
+    offsets = offset_columns(parsed, frame)
 
-    def group(term: Term | list[str]) -> Grouping:
-        return grouping(
-            [matrix.display(text) for text in term], [frame.column(text) for text in term]
-        )
+    def groups_of(texts: Sequence[str]) -> Grouping:
+        return grouping(list(map(display, texts)), list(map(frame.column, texts)))
 
     sample = SurvivalData(
         stop=times.stop.copy(),
         event=times.cause >= 0,
         exog=matrix.build(blocks, frame),
         offset=offsets.sum(axis=1),
-        weights=_checked_weights(frame, weights, weight_type),
-        strata=group(parsed.strata) if parsed.strata else Grouping.single(len(frame.rows)),
+        weights=checked_weights(frame, all_weights, weight_type),
+        strata=groups_of(parsed.strata) if parsed.strata else Grouping.single(len(frame.rows)),
         index=scope.frame.index[frame.rows],
         start=None if times.start is None else times.start.copy(),
         upper=times.upper,
-        groups=[group(term) for term in parsed.groupings],
-        slopes=[matrix.build(blocks, frame) for blocks in slopes],
-        cluster=group(parsed.cluster) if parsed.cluster else None,
+        groups=[groups_of(term) for term in parsed.groupings],
+        slopes=[matrix.build(term, frame) for term in slopes],
+        cluster=groups_of(parsed.cluster) if parsed.cluster else None,
         weight_type=None if weights is None else weight_type,
     )
-    whole_column = [
-        text
-        for text, expression in frame.expressions.items()
-        if not is_rowwise(expression, frame.rows, frame.values[text], frame.states[text])
-    ]
-    design = Design(
-        formula=formula,
-        dot=dot if "." in formula else [],
-        blocks=blocks,
-        slopes=slopes,
-        strata_labels=sample.strata.labels,
-        group_labels=[part.labels for part in sample.groups],
-        status=coding,
-        states={text: state for text, state in frame.states.items() if state},
-        variables=_borrowed(frame, whole_column),
-        whole_column=whole_column,
-        in_days=times.in_days,
-    )
-    options = [
-        {key: _option(text, variables) for key, text in term.options.items()}
-        for term in parsed.frailties
-    ]
+    warn_of_exit_times(frame, parsed, sample)
+    has_histories = bool(roles) and times.start is not None
     return Prepared(
-        sample,
-        design,
-        times.cause,
-        options,
-        len(chosen) - len(frame.rows),
-        offsets,
-        lists,
-        {role: frame.column(text) for role, text in roles.items()},
-        frame.rows,
-        _histories(frame, parsed, coding, roles) if roles and times.start is not None else None,
+        data=sample,
+        design=_design(formula, dot, parsed, frame, sample, blocks, slopes, coding, times),
+        cause=times.cause,
+        frailty_options=[
+            {name: constant(text, variables) for name, text in term.options.items()}
+            for term in parsed.frailties
+        ],
+        dropped=len(chosen) - len(frame.rows),
+        positions=frame.rows,
+        offsets=offsets,
+        outcome_lists=outcome_lists,
+        columns={name: list(map(frame.column, texts)) for name, texts in parsed.columns.items()},
+        roles={role: frame.column(text) for role, text in role_texts.items()},
+        histories=_histories(frame, parsed.response, coding, role_texts) if has_histories else None,
     )
+
+
+def _check_terms(parsed: Parsed) -> None:
+    response = parsed.response
+    for term in parsed.covariates:
+        # The stop may be in an interaction: on split rows, x:stop is an effect that changes.
+        outcomes = [response.status, *([response.stop, response.upper] if len(term) == 1 else [])]
+        if repeated := [text for text in term if text in outcomes]:
+            raise FormulaError(f"{repeated[0]} is in the response, and cannot also be a covariate.")
+    for caution in parsed.cautions:
+        warn(caution, DataWarning)
 
 
 def _role_expressions(scope: Scope, roles: Mapping[str, str]) -> dict[str, str]:
@@ -161,65 +156,56 @@ def _role_expressions(scope: Scope, roles: Mapping[str, str]) -> dict[str, str]:
     return {role: quote(name) for role, name in roles.items()}
 
 
-def _histories(
-    used: ModelFrame, parsed: Parsed, coding: StatusCoding, roles: Mapping[str, str]
-) -> tuple[pd.DataFrame, Array]:
-    scope, frame = used.scope, used
-    subject = factorize(
-        column_of(evaluate(used.expressions[roles["id"]], np.arange(len(scope))), "id")
-    )[0]
-    rows = np.flatnonzero(np.isin(subject, subject[used.rows]))
-    if len(rows) > len(used.rows):
-        frame = ModelFrame(scope, rows, [*parsed.response.expressions, *roles.values()])
-    start, stop = (
-        as_times(frame.column(text), text)
-        for text in (str(parsed.response.start), parsed.response.stop)
-    )
-    status = (
-        frame.column(parsed.response.status) != coding.censored if parsed.response.status else 1
-    )
-    columns = {role: frame.column(text).to_numpy() for role, text in roles.items()}
-    columns |= {"start": start, "stop": stop, "status": 1 * np.asarray(status)}
-    broken = subject[np.setdiff1d(rows, frame.rows, assume_unique=True)]
-    return pd.DataFrame(columns, frame.rows), ~np.isin(subject[frame.rows], broken)
+def _outcome_lists(parsed: Parsed, variables: Mapping[str, Any]) -> dict[str, list[Any]]:
+    texts = [choice.labels for choice in parsed.all_outcome_choices if choice.labels]
+    given = {text: constant(text, variables) for text in texts}
+    return {
+        text: list(labels) if pd.api.types.is_list_like(labels) else [labels]
+        for text, labels in given.items()
+    }
 
 
-def _borrowed(frame: ModelFrame, whole_column: list[str]) -> dict[str, Any]:
-    """Keep the caller's variables that new data can be coded with."""
-    usable = [e for text, e in frame.expressions.items() if text not in whole_column]
-    return {name: value for expression in usable for name, value in expression.borrowed.items()}
+def _rows_using(
+    parsed: Parsed, transition: pd.Series, outcome_lists: Mapping[str, list[Any]]
+) -> dict[str, Array]:
+    """Flag the rows of a long table that use each expression, if it acts on only some of them."""
+    uses = [(term, parsed.outcome_choices.get(frozenset(term))) for term in parsed.covariates]
+    uses += [((offset.expression,), offset.outcomes) for offset in parsed.offsets]
+    in_every_row = {*parsed.response.expressions, *parsed.strata, *_grouping_expressions(parsed)}
+    used_in: dict[str, Any] = {}
+    for texts, choice in uses:
+        if choice is None or choice.labels is None:
+            in_every_row.update(texts)
+            continue
+        rows = transition.isin(outcome_lists[choice.labels]).to_numpy()
+        used_in |= {text: rows | used_in.get(text, False) for text in texts}
+    return {text: rows for text, rows in used_in.items() if text not in in_every_row}
 
 
-def _option(text: str, variables: Mapping[str, Any]) -> Any:
-    try:
-        return Expression(text, Scope({}, variables, vectors=False)).evaluate()
-    except FormulaError:
-        raise FormulaError(
-            f'Cannot evaluate the option {text}. Put a name in quotes: "{text}".'
-        ) from None
+def _grouping_expressions(parsed: Parsed) -> list[str]:
+    return [text for texts in (*parsed.groupings, *parsed.columns.values()) for text in texts]
 
 
 def _complete_rows(
-    scope: Scope, parsed: Parsed, rows: Array, missing: str, weights: Array | None, extra: list[str]
+    scope: Scope,
+    parsed: Parsed,
+    chosen: Array,
+    missing: str,
+    weights: Array | None,
+    roles: Mapping[str, str],
+    used_in: Mapping[str, Array],
 ) -> ModelFrame:
+    rows = chosen if weights is None else chosen[weights[chosen] != 0]
     if not len(rows):
         raise DataError(
             "No rows are left: the data are empty, or subset or the weights exclude all."
         )
     required, optional = response_expressions(parsed)
-    terms = [
-        *parsed.covariates,
-        *parsed.groupings,
-        *(t for term in parsed.random for t in term.slopes),
-    ]
-    for text in {text for term in parsed.covariates for text in term} & {*required, *optional} - {
-        parsed.response.start
-    }:
-        raise FormulaError(f"{text} is in the response, and cannot also be a covariate.")
-    required = [*required, *(text for term in terms for text in term)]
-    required += [*parsed.strata, *parsed.cluster, *offset_expressions(parsed), *extra]
+    required = [*required, *parsed.predictors, *_grouping_expressions(parsed), *roles.values()]
     gaps = {} if weights is None else {"weights": np.isnan(weights)}
-    frame = ModelFrame(scope, rows, required, optional, missing=missing, also_missing=gaps)
+    frame = ModelFrame(
+        scope, rows, required, optional, missing=missing, also_missing=gaps, used_in=used_in
+    )
     if not len(frame.rows):
         raise DataError(
             f"No rows are left: {frame.emptied_by} is missing in all that were otherwise complete."
@@ -227,39 +213,68 @@ def _complete_rows(
     return frame
 
 
+def _caution_about_removed_terms(frame: ModelFrame, parsed: Parsed) -> None:
+    """Warn where R would drop rows for a variable that a minus sign took out of the model."""
+    for name in (name for text in parsed.removed for name in variables_of(text)):
+        column = frame.scope.column(name)
+        if column is not None and (gaps := int(column.isna().to_numpy()[frame.rows].sum())):
+            warn(
+                f"{name} is removed from the model, so the {gaps} rows in which it is missing are "
+                "kept. R would drop them. To get this fit in both, list the other terms instead.",
+                DataWarning,
+            )
+
+
 def _covariate_blocks(parsed: Parsed, frame: ModelFrame) -> list[matrix.Block]:
-    """Code the covariates as if the intercept and the strata were in the model, as they are."""
-    stratifying = {
-        (text,) for term in parsed.covariates for text in term if text.startswith("strata(")
-    }
+    """Code the covariates as if the intercept and the strata were terms: baselines hold them."""
+    strata_of = (tuple(filter(is_special, term)) for term in parsed.covariates)
+    stratifying = list(dict.fromkeys(filter(None, strata_of)))
     blocks = matrix.plan([*stratifying, *parsed.covariates], frame)
-    return [block for block in blocks if block.term and tuple(block.term) not in stratifying]
+    return [block for block in blocks if not all(is_special(c.text) for c in block.codings)]
 
 
-def _read_weights(scope: Scope, weights: Any) -> Array | None:
-    if weights is None:
-        return None
-    if not isinstance(weights, str):
-        return columns.numbers(scope.aligned(weights, "weights"), "weights", "argument")
-    column = scope.column(weights)
-    if column is None:
-        column = column_of(evaluate(Expression(weights, scope), np.arange(len(scope))), weights)
-    return columns.numbers(column, weights, "weight")
-
-
-def _checked_weights(frame: ModelFrame, weights: Array | None, weight_type: str) -> Array:
-    if weights is None:
-        return np.ones(len(frame.rows))
-    weights = weights[frame.rows]
-    fault, cure = (
-        "The weights are negative or infinite",
-        "Weights must be finite, and zero or more.",
+def _design(
+    formula: str,
+    dot: list[str],
+    parsed: Parsed,
+    frame: ModelFrame,
+    sample: SurvivalData,
+    blocks: list[matrix.Block],
+    slopes: list[list[matrix.Block]],
+    coding: StatusCoding,
+    times: Times,
+) -> Design:
+    """Keep what it takes to code new data."""
+    groupings = [text for term in parsed.groupings for text in term]
+    texts = [*parsed.response.expressions, *parsed.predictors, *groupings]
+    needs = {text: needs_of_new_data(frame, text) for text in texts}
+    usable = {text: borrowed for text, borrowed in needs.items() if borrowed is not None}
+    return Design(
+        formula=formula,
+        dot=dot if "." in formula else [],
+        blocks=blocks,
+        slopes=slopes,
+        strata=parsed.strata,
+        strata_labels=sample.strata.labels,
+        group_labels=[groups.labels for groups in sample.groups],
+        status=coding,
+        learnt={text: learnt for text in usable if (learnt := frame.expressions[text].learnt)},
+        variables={name: value for borrowed in usable.values() for name, value in borrowed.items()},
+        whole_column=[text for text in needs if text not in usable],
+        in_days=times.in_days,
     )
-    frame.refuse((weights < 0) | np.isinf(weights), weights, fault, cure)
-    if weight_type == "frequency":
-        fault, cure = (
-            "The frequency weights are not whole numbers",
-            'Use weight_type="sampling" or "case".',
-        )
-        frame.refuse(weights % 1 > 0, weights, fault, cure)
-    return weights
+
+
+def _histories(
+    used: ModelFrame, response: Response, coding: StatusCoding, roles: Mapping[str, str]
+) -> tuple[pd.DataFrame, Array]:
+    frame, subject = used, factorize(used.whole_column(roles["id"]))[0]
+    rows = np.flatnonzero(np.isin(subject, subject[used.rows]))
+    if len(rows) > len(used.rows):
+        frame = ModelFrame(used.scope, rows, [*response.expressions, *roles.values()])
+    start, stop = (as_times(frame.column(t), t) for t in (str(response.start), response.stop))
+    status = frame.column(response.status) != coding.censored if response.status else 1
+    columns = {role: frame.column(text).to_numpy() for role, text in roles.items()}
+    columns |= {"start": start, "stop": stop, "status": 1 * np.asarray(status)}
+    broken = subject[np.setdiff1d(rows, frame.rows, assume_unique=True)]
+    return pd.DataFrame(columns, frame.rows), ~np.isin(subject[frame.rows], broken)

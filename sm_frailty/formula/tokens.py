@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..exceptions import FormulaError
@@ -13,36 +13,50 @@ _PATTERN = re.compile(
       | (?P<string>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
       | (?P<quoted>`(?:\\.|[^`\\])+`)
       | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.]))
-      | (?P<name>[^\W\d][\w.]*|\.[^\W\d][\w.]*)
+      | (?P<name>(?:[^\W\d][\w.]*:::?)?\.?[^\W\d][\w.]*)
       | (?P<open>[(\[{]) | (?P<close>[)\]}])
-      | (?P<operator>%in%|%/%|%%|\*\*|//|\|\||&&|[<>=!]=|[-+*/^:~|&!<>=,%@.])""",
+      | (?P<operator>%in%|%/%|%%|\*\*|//|\|\||&&|[<>=!]=|[-+*/^:~|&!<>=,%@$.])""",
     re.VERBOSE | re.DOTALL,
 )
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
+# Reading and evaluating recurse, and must stay well inside the stack that Python allows.
+MAX_DEPTH = 100
 
 
 @dataclass(frozen=True)
 class Token:
-    """A word, literal or operator; or a pair of brackets, with what lies ``inside``."""
+    """A word, literal or operator; or a pair of brackets, with the tokens ``inside`` them.
+
+    It covers the characters from ``start`` to ``end``. A pair of brackets has the ``kind`` of its
+    opening character.
+    """
 
     kind: str
     text: str
+    start: int
+    end: int
     inside: tuple[Token, ...] = ()
-
-    @property
-    def name(self) -> str:
-        """The name that a word or a backticked word stands for."""
-        return re.sub(r"\\([`\\])", r"\1", self.text[1:-1]) if self.kind == "quoted" else self.text
 
 
 def quote(name: str) -> str:
-    """Write any column name as a token."""
+    """Write any column name in backticks."""
     return "`" + re.sub(r"([`\\])", r"\\\1", name) + "`"
 
 
+def unquote(text: str) -> str:
+    """Give the column name that stands in backticks."""
+    return re.sub(r"\\([`\\])", r"\1", text[1:-1])
+
+
+def spelling(name: str) -> str:
+    """Write a column name as a formula needs it: in backticks only if it has unusual characters."""
+    match = _PATTERN.fullmatch(name)
+    return name if match and match.lastgroup == "name" and ":" not in name else quote(name)
+
+
 def tokenize(text: str) -> list[Token]:
-    """Read text into tokens. Brackets have the kind of their opening character."""
-    stack: list[tuple[int, list[Token]]] = [(0, [])]
+    """Read text into tokens."""
+    open_brackets: list[tuple[int, list[Token]]] = [(0, [])]
     position = 0
     while position < len(text):
         match = _PATTERN.match(text, position)
@@ -52,28 +66,30 @@ def tokenize(text: str) -> list[Token]:
                 "quote, use straight quotes, and put unusual column names in backticks."
             )
         if match.lastgroup == "open":
-            stack.append((position, []))
+            open_brackets.append((position, []))
         elif match.lastgroup == "close":
-            start, inside = stack.pop()
-            if not stack or _CLOSERS[text[start]] != match[0]:
+            start, inside = open_brackets.pop()
+            if not open_brackets or _CLOSERS[text[start]] != match[0]:
                 raise FormulaError(f"Unmatched {match[0]!r} in {text[: match.end()]!r}.")
-            stack[-1][1].append(Token(text[start], text[start : match.end()], tuple(inside)))
-        else:
-            stack[-1][1].append(Token(match.lastgroup, match[0]))
+            pair = Token(text[start], text[start : match.end()], start, match.end(), tuple(inside))
+            open_brackets[-1][1].append(pair)
+        elif match.lastgroup != "space":
+            open_brackets[-1][1].append(Token(match.lastgroup, match[0], *match.span()))
         position = match.end()
-    if len(stack) > 1:
-        raise FormulaError(f"The bracket that opens {text[stack[-1][0] :]!r} is never closed.")
-    return stack[0][1]
+        if len(open_brackets) > MAX_DEPTH:
+            raise nested_too_deeply()
+    if len(open_brackets) > 1:
+        unclosed = text[open_brackets[-1][0] :]
+        raise FormulaError(f"The bracket that opens {unclosed!r} is never closed.")
+    return open_brackets[0][1]
 
 
-def source(tokens: Sequence[Token]) -> str:
-    """Give back the text of some tokens."""
-    return "".join(token.text for token in tokens).strip()
-
-
-def solid(tokens: Sequence[Token]) -> list[Token]:
-    """Leave out the white space."""
-    return [token for token in tokens if token.kind != "space"]
+def nested_too_deeply() -> FormulaError:
+    """Explain that a formula is past the size limit."""
+    return FormulaError(
+        f"The formula is nested more than {MAX_DEPTH} levels deep. Compute its inner part as a "
+        "column of the data."
+    )
 
 
 def split(tokens: Sequence[Token], operator: str) -> list[list[Token]]:
@@ -85,36 +101,3 @@ def split(tokens: Sequence[Token], operator: str) -> list[list[Token]]:
         else:
             parts[-1].append(token)
     return parts
-
-
-def walk(tokens: Sequence[Token]) -> Iterator[Token]:
-    """Visit every token, inside brackets too."""
-    for token in tokens:
-        yield token
-        yield from walk(token.inside)
-
-
-@dataclass(frozen=True)
-class Call:
-    """A function call, with the text of its arguments."""
-
-    function: str
-    arguments: list[str]
-    keywords: dict[str, str]
-
-    @classmethod
-    def of(cls, text: str) -> Call | None:
-        """Read text that is exactly one call."""
-        tokens = solid(tokenize(text))
-        if [token.kind for token in tokens] != ["name", "("]:
-            return None
-        call = cls(tokens[0].text, [], {})
-        for part in filter(solid, split(tokens[1].inside, ",")):
-            keyword, *value = split(part, "=")
-            if not value:
-                call.arguments.append(source(part))
-            elif len(value) > 1 or source(keyword) in call.keywords:
-                raise FormulaError(f"Cannot read the argument {source(part)!r} of {text}.")
-            else:
-                call.keywords[source(keyword)] = source(value[0])
-        return call

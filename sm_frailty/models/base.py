@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any, ClassVar, Self
@@ -22,12 +23,15 @@ from ..estimation.estimate import Estimate, Fitter, Settings
 from ..exceptions import FormulaError, UnsupportedError
 from ..formula.arrays import exog_frame
 from ..formula.design import Design, NewRows
-from ..formula.matrix import display
-from ..formula.prepare import Prepared, caller_variables, prepare
+from ..formula.prepare import Prepared, prepare
+from ..formula.scope import caller_variables
+from ..formula.syntax import display
 from ..results import FrailtyResults, FrailtyResultsWrapper
 from ..results.laws import Laws
 from ..results.quantities import Quantity
 from . import checks, describe, marginal
+from .foreign_options import unknown_option
+from .identification import Identification
 
 
 class SurvivalModel(LikelihoodModel):
@@ -53,7 +57,7 @@ class SurvivalModel(LikelihoodModel):
         missing: str = "drop",
         weights: Any = None,
         weight_type: str = "case",
-        eval_env: Mapping[str, Any] | int | None = None,
+        eval_env: Any = None,
         **options: Any,
     ) -> Self:
         """Build the model from a formula and a table.
@@ -76,7 +80,7 @@ class SurvivalModel(LikelihoodModel):
             Case weights are those of R's ``coxph``. A frequency weight stands for that many
             identical rows. A sampling weight is the inverse of a probability of selection, belongs
             to a whole frailty cluster, and brings sandwich standard errors.
-        eval_env : mapping, optional
+        eval_env : mapping, int or patsy.EvalEnvironment, optional
             The variables and functions that the formula may use; by default, the caller's.
         **options
             The model's own options, as in its constructor.
@@ -114,11 +118,9 @@ class SurvivalModel(LikelihoodModel):
         return model
 
     def _complete(self, options: dict[str, Any]) -> dict[str, Any]:
-        for name in options.keys() - self._defaults.keys():
+        if unknown := [name for name in options if name not in self._defaults]:
             known = [*self._defaults, "subset", "missing", "weights", "weight_type"]
-            raise TypeError(
-                f"{type(self).__name__} has no option {name!r}. It takes {listing(known, 9)}."
-            )
+            raise unknown_option(type(self).__name__, unknown[0], options[unknown[0]], known)
         return self._checked_options(self._defaults | options)
 
     def _checked_options(self, options: dict[str, Any]) -> dict[str, Any]:
@@ -137,10 +139,22 @@ class SurvivalModel(LikelihoodModel):
         options = self._settled_options(prepared, options)
         design, families = prepared.design, self._families(prepared, options)
         data, fe_names, fe_terms = self._arranged(prepared, options, families)
-        checks.check_data(data, design, fe_names)
+        checks.check_data(data, design)
+        outcomes = options.get("outcomes")
+        identification = Identification(data, design, fe_names, outcomes)
+        identification.check_within_strata()
+        data = identification.data
         notes = self._check(data, prepared, options, families)
         fitter = self._make_fitter(data, design, options, families)
-        self._check_fitter(fitter, fe_names)
+        self._check_fitter(fitter, identification)
+        kept = identification.kept
+        if len(kept) < data.exog.shape[1]:
+            data = identification.data
+            fitter = self._make_fitter(data, design, options, families)
+        fe_names, fe_terms = [fe_names[j] for j in kept], [fe_terms[j] for j in kept]
+        if outcomes is not None:
+            source, acts_on = outcomes.source[kept], outcomes.acts_on[kept]
+            options["outcomes"] = replace(outcomes, source=source, acts_on=acts_on)
 
         fe_names = describe.unique_names([], fe_names, "x")
         baseline_names = describe.unique_names(fe_names, self._baseline_names(fitter), "baseline")
@@ -167,7 +181,8 @@ class SurvivalModel(LikelihoodModel):
             weight_type=prepared.data.weight_type,
             outcome_digest=outcome_digest,
             risk_set_digest=risk_set_digest,
-            notes=notes,
+            notes=[*identification.notes(), *notes],
+            left_out=identification.left_out(),
         )
         self._attach(spec, data)
         self._fitter = fitter
@@ -231,13 +246,10 @@ class SurvivalModel(LikelihoodModel):
     ) -> tuple[SurvivalData, list[str], list[str]]:
         """Give the rows to fit, and the name and term of each of their columns."""
         design = prepared.design
-        for call in (
-            *design.parsed.scopes.values(),
-            *(c for c in design.parsed.offsets if c.keywords or c.arguments[1:]),
-        ):
+        if choices := design.parsed.all_outcome_choices:
             raise FormulaError(
-                f"{call.function}({call.arguments[0]}, ...) tells outcomes apart, and this model"
-                " has only one. Use CompetingRisksFrailty."
+                f"{choices[0].text} tells outcomes apart, and this model has only one. Use "
+                "CompetingRisksFrailty."
             )
         return prepared.data, design.names, [":".join(map(display, t)) for t in design.column_terms]
 
@@ -261,9 +273,10 @@ class SurvivalModel(LikelihoodModel):
     ) -> Fitter:
         raise NotImplementedError
 
-    def _check_fitter(self, fitter: Fitter, names: Sequence[str]) -> None:
+    def _check_fitter(self, fitter: Fitter, identification: Identification) -> None:
         if (found := fitter.risk_set_variation()) is not None:
-            checks.check_rank(*found, names, " among those at risk at each event time")
+            identification.check(*found, " among those at risk at each event time")
+        identification.check_within_pieces(fitter.coordinates.baselines)
 
     def _components(
         self,
@@ -298,7 +311,8 @@ class SurvivalModel(LikelihoodModel):
             isinstance(data, np.ndarray) and not data.dtype.names
         ):
             data = self._named(data)
-        return self.spec.design.encode(data, **wanted)
+        new, left_out = self.spec.design.encode(data, **wanted), self.spec.left_out
+        return new if left_out is None else replace(new, rows=left_out.apply(new.rows))
 
     def _named(self, exog: Any) -> pd.DataFrame:
         design, frame = (
@@ -375,6 +389,7 @@ class SurvivalModel(LikelihoodModel):
         lr_tests: bool = True,
         progress: bool = True,
         disp: bool = False,
+        **unknown: Any,
     ) -> FrailtyResultsWrapper:
         """Fit the model.
 
@@ -401,6 +416,17 @@ class SurvivalModel(LikelihoodModel):
         -------
         FrailtyResults
         """
+        if unknown:
+            known = [
+                "start_params",
+                "method",
+                "maxiter",
+                "cov_type",
+                "lr_tests",
+                "progress",
+                "disp",
+            ]
+            raise unknown_option("fit", *unknown.popitem(), known)
         if not (isinstance(maxiter, Integral) and maxiter >= 0):
             raise ValueError(f"maxiter must be a whole number, zero or more, not {maxiter!r}.")
         settings = Settings(
@@ -446,4 +472,9 @@ class SurvivalModel(LikelihoodModel):
         return describe.problems(estimate, self.spec.names, self._levels_without_events)
 
     def _levels_without_events(self) -> list[str]:
-        return checks.levels_without_events(self._rows(), self.spec.design)
+        data, left_out = self._rows(), self.spec.left_out
+        if left_out is not None:
+            exog = np.full((len(data), len(left_out.names)), np.nan)
+            exog[:, left_out.kept] = data.exog
+            data = replace(data, exog=exog)
+        return checks.levels_without_events(data, self.spec.design)

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._core.data import Grouping, SurvivalData
-from .._core.messages import listing, show
+from .._core.messages import show
 from .._core.numerics import sum_by
-from .._core.typing import Array
-from ..estimation.covariance import dependent_columns
 from ..exceptions import DataError, UnsupportedError
 from ..formula.design import Design
 
@@ -19,7 +16,7 @@ from ..formula.design import Design
 _SAME_TIME = np.sqrt(np.finfo(float).eps)
 
 
-def check_data(data: SurvivalData, design: Design, names: Sequence[str]) -> None:
+def check_data(data: SurvivalData, design: Design) -> None:
     """Make the checks that every model needs."""
     if not data.failed.any():
         raise DataError(
@@ -32,35 +29,6 @@ def check_data(data: SurvivalData, design: Design, names: Sequence[str]) -> None
                 f"{groups.name} has only one cluster, {show(groups.labels[0])}, in the rows in use."
                 " Drop its term."
             )
-    codes, strata = data.strata.codes, len(data.strata)
-    centred, some, sizes = (
-        np.empty(data.exog.shape[::-1]),
-        data.strata.some_rows(),
-        np.bincount(codes),
-    )
-    for out, column in zip(centred, data.exog.T, strict=True):
-        # Taking a row off first keeps a constant column exactly zero.
-        np.subtract(column, column[some][codes] if strata > 1 else column[0], out=out)
-        out /= max(out.max(), -out.min(), 1e-300)
-        out -= (sum_by(codes, out, strata) / sizes)[codes] if strata > 1 else out.mean()
-    gram = centred @ centred.T
-    where = f" within each stratum of {data.strata.name}" if strata > 1 else ""
-    check_rank(gram, np.diag(gram), names, where)
-
-
-def check_rank(gram: Array, reference: Array, names: Sequence[str], where: str) -> None:
-    """Name constant or collinear covariates."""
-    dependent = [names[i] for i in dependent_columns(gram, reference)]
-    if len(dependent) == 1:
-        raise DataError(
-            f"The covariate {dependent[0]} is constant{where}, so the baseline hazard absorbs it."
-            " Drop it."
-        )
-    if dependent:
-        raise DataError(
-            f"The covariates are collinear{where}: {dependent[-1]} is a combination of "
-            f"{listing(dependent[:-1])} and a constant. Drop one of them."
-        )
 
 
 def check_contains(units: Grouping, clusters: Grouping) -> None:
@@ -131,11 +99,11 @@ def with_near_times_tied(data: SurvivalData) -> SurvivalData:
 
 
 def levels_without_events(data: SurvivalData, design: Design) -> list[str]:
-    """Name the levels of main effects in which nobody fails."""
+    """Name the levels of main effects in which nobody fails. An unused column holds NaN."""
     found, first = [], 0
     for block in design.blocks:
         last = first + len(block.names)
-        coded = len(block.codings) == 1 and not np.isnan(data.exog[0, first])
+        coded = len(block.codings) == 1 and not np.isnan(data.exog[0, first:last]).any()
         if coded and (coding := block.codings[0]).contrasts is not None:
             seen = {
                 row.tobytes() for row in np.unique(data.exog[data.failed, first:last] + 0.0, axis=0)

@@ -33,8 +33,9 @@ class CompetingRisksFrailty(OutcomesModel):
     baseline : str or Baseline
         ``"cox"``, or any baseline of ``ParametricFrailty``. Each cause has its own.
     ties : {"efron", "breslow"}
-    censored : scalar
-        The status that means censored, 0 by default; None if there is none. Every other is a cause.
+    censored : scalar or list
+        The status that means censored, 0 by default; a list if there are several, such as
+        ``["alive", "lost"]``, and None if there is none. Every other status is a cause.
     two_stage : bool
         Estimate the coefficients from a fit stratified by cluster, and then the frailties with
         those held. The case mix then cannot be confounded with the frailties.
@@ -60,9 +61,10 @@ class CompetingRisksFrailty(OutcomesModel):
         families: list[Frailty],
     ) -> list[str]:
         notes = super()._check(data, prepared, options, families)
-        if options["censored"] is not None and prepared.data.event.all():
+        censored = prepared.design.status.censored
+        if censored is not None and prepared.data.event.all():
             notes.append(
-                f"No row has the status {show(options['censored'])}, so none is censored. If one "
+                f"No row has the status {show(censored)}, so none is censored. If one "
                 "of the causes means censored, name it with censored=."
             )
         return notes

@@ -33,6 +33,7 @@ from ..formula.matrix import MOST_COLUMNS
 from ..formula.prepare import Prepared
 from ..frailties import Frailty
 from . import checks
+from .foreign_options import frailty_settings
 
 
 def array_formula(
@@ -70,11 +71,9 @@ def read_families(
                 f"{key} in {term.text} needs one value, or one for each of {levels} levels."
             )
         for level in range(levels):
-            settings = {key: values[level] for key, values in by_level.items()}
-            dist = settings.pop("dist", "gamma")
-            families.append(
-                frailties.get(dist, **{k: v for k, v in settings.items() if v is not None})
-            )
+            given = {key: values[level] for key, values in by_level.items()}
+            dist, settings = frailty_settings(term.text, given)
+            families.append(frailties.get(dist, **settings))
     return families
 
 

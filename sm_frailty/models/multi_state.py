@@ -16,11 +16,10 @@ from .._core.outcomes import Outcomes
 from .._core.typing import Array
 from ..exceptions import DataError, UnsupportedError
 from ..formula.design import Design, NewRows, block_expressions, offset_expressions
-from ..formula.expression import Scope
 from ..formula.labels import factorize, locate
-from ..formula.matrix import display
 from ..formula.prepare import Prepared
-from ..formula.terms import variables_of
+from ..formula.scope import Scope
+from ..formula.syntax import display, variables_of
 from ..multistate._stays import entry_times
 from ..results.multi_state import MultiStateResults
 from .several_outcomes import OutcomesModel

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -26,6 +26,7 @@ from ..results.joint_laws import JointLaws
 from ..results.quantities import Quantity
 from . import checks, marginal, random_effects
 from .base import SurvivalModel
+from .identification import Identification
 from .outcome_frailty import OutcomeFrailty, read_structure
 
 _FEW_EVENTS = 5
@@ -165,11 +166,11 @@ class OutcomesModel(SurvivalModel):
     def _is_gaussian_laplace(self) -> bool:
         return bool(self.spec.families) and self._frailty.is_laplace
 
-    def _check_fitter(self, fitter: Fitter, names: Sequence[str]) -> None:
+    def _check_fitter(self, fitter: Fitter, identification: Identification) -> None:
         if isinstance(fitter, TwoStageFitter) and (found := fitter.risk_set_variation()):
-            checks.check_rank(*found, names, " within each cluster, where two_stage=True compares")
+            identification.check(*found, " within each cluster, where two_stage=True compares")
         else:
-            super()._check_fitter(fitter, names)
+            super()._check_fitter(fitter, identification)
 
     def _strata_labels(self) -> pd.Index:
         return self._outcomes.strata_labels
@@ -184,12 +185,14 @@ class OutcomesModel(SurvivalModel):
         outcomes = self._outcomes
         known = outcomes.strata[new.rows.stratum[row], outcome] >= 0
         row, outcome = row[known], outcome[known]
-        given = new.rows.take(row)
+        given, left_out = new.rows.take(row), self.spec.left_out
+        layout = (left_out and left_out.outcomes) or outcomes
+        rows = layout.rows(given.exog, new.offsets[row], given.stratum, outcome)
         return replace(
             new,
             index=crossed(new.index, outcomes.labels, outcomes.name),
             kept=new.kept[row] * len(outcomes) + outcome,
-            rows=outcomes.rows(given.exog, new.offsets[row], given.stratum, outcome),
+            rows=rows if left_out is None else left_out.apply(rows),
             slopes=[np.eye(len(outcomes))[outcome]],
             groups=[codes[row] for codes in new.groups],
             group_labels=[[column.iloc[row] for column in term] for term in new.group_labels],

@@ -15,36 +15,22 @@ from .._core.numerics import sum_by
 from .._core.outcomes import Outcomes, position_of
 from .._core.typing import Array
 from ..exceptions import DataError, FormulaError, LimitError
-from ..formula.matrix import MOST_COLUMNS, MOST_ENTRIES, display
+from ..formula.matrix import MOST_COLUMNS, MOST_ENTRIES
+from ..formula.parts import OutcomeChoice
 from ..formula.prepare import Prepared
-from ..formula.tokens import Call
+from ..formula.syntax import display
 
 
-def _listed(chosen: Any, labels: list[Any], name: str) -> list[int]:
-    many = isinstance(chosen, list | tuple | range | np.ndarray | set)
-    return [position_of(label, labels, name) for label in (chosen if many else [chosen])]
-
-
-def _scope(call: Call | None, prepared: Prepared, labels: list[Any], name: str) -> Array:
+def _scope(choice: OutcomeChoice | None, prepared: Prepared, labels: list[Any], name: str) -> Array:
     """Say which outcomes a call to ``common``, ``only`` or ``offset`` is for."""
-    if call is None:
+    if choice is None or choice.labels is None:
         return np.ones(len(labels), dtype=bool)
-    if (
-        call.keywords
-        or len(call.arguments) > 2
-        or len(call.arguments) < 1 + (call.function == "only")
-    ):
-        raise FormulaError(
-            f"Write {call.function}({call.arguments[0]}, {labels[:2]!r}): the term, and then a "
-            f"list of the {name} labels that it is for."
-        )
-    chosen = prepared.outcome_lists[call.arguments[1]] if call.arguments[1:] else labels
     try:
-        places = _listed(chosen, labels, name)
+        places = [position_of(x, labels, name) for x in prepared.outcome_lists[choice.labels]]
     except ValueError as error:
-        raise FormulaError(f"In {call.function}({', '.join(call.arguments)}): {error}") from None
+        raise FormulaError(f"In {choice.text}: {error}") from None
     if not places:
-        raise FormulaError(f"{call.function}({', '.join(call.arguments)}) is for no {name}.")
+        raise FormulaError(f"{choice.text} is for no {name}.")
     return np.isin(np.arange(len(labels)), places)
 
 
@@ -54,7 +40,7 @@ def baseline_owners(shared: Any, labels: list[Any], name: str) -> Array:
     nested = isinstance(shared, list | tuple) and all(isinstance(g, list | tuple) for g in shared)
     if shared is not None and not nested:
         raise ValueError(f"shared_baselines must be a list of lists, such as [{labels[-2:]!r}].")
-    groups = [_listed(group, labels, name) for group in shared or []]
+    groups = [[position_of(label, labels, name) for label in group] for group in shared or []]
     members = [place for group in groups for place in group]
     if len(set(members)) < len(members):
         raise ValueError("shared_baselines lists a transition twice.")
@@ -70,11 +56,11 @@ def _columns(
     design, unit = prepared.design, np.eye(len(labels), dtype=bool)
     own: list[list[tuple[int, Array, str, str]]] = [[] for _ in labels]
     common = []
-    scopes = {frozenset(term): call for term, call in design.parsed.scopes.items()}
+    scopes = design.parsed.outcome_choices
     for column, (title, term) in enumerate(zip(design.names, design.column_terms, strict=True)):
         call, text = scopes.get(frozenset(term)), ":".join(map(display, term))
         scope = _scope(call, prepared, labels, name)
-        if call and call.function == "common":
+        if call and call.common:
             among = ", ".join(str(labels[k]) for k in np.flatnonzero(scope))
             suffix = "" if scope.all() else f"[{among}]"
             common.append((column, scope, title + suffix, text + suffix))
@@ -137,7 +123,7 @@ def stack(
     strata = _strata(data.strata, owners[outcome], labels, name)
     table = np.full((len(data.strata), count), -1)
     table[data.strata.codes, owners[outcome]] = strata.codes
-    offsets = [_scope(call, prepared, labels, name) for call in prepared.design.parsed.offsets]
+    offsets = [_scope(o.outcomes, prepared, labels, name) for o in prepared.design.parsed.offsets]
     outcomes = Outcomes(
         name,
         labels,

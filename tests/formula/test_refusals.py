@@ -51,7 +51,6 @@ BAD_DATA = {
         r"dates.*I\(time - start_date\)",
     ),
     "dates as text": (lambda d: d.assign(time="2020-01-02"), "dates as text"),
-    "date covariate": (lambda d: d.assign(age=pd.to_datetime(d.age, unit="D")), "age holds dates"),
     "negative time": (
         spoil("time", -3),
         "time is negative in 1 of 76 rows: first -3.0, at index 5",

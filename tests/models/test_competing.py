@@ -371,7 +371,7 @@ def test_a_level_without_one_cause_is_named():
         (formula("lognormal"), {"baseline": "weibull"}, UnsupportedError, 'baseline="cox"'),
         (formula(structure="corelated"), {}, ValueError, "Did you mean 'correlated'"),
         (formula(terms="only(x, [7])"), {}, FormulaError, "no cause 7"),
-        (formula(terms="only(x)"), {}, FormulaError, "list of the cause labels"),
+        (formula(terms="only(x)"), {}, FormulaError, "list of the labels of the causes"),
         (formula(terms="strata(center)"), {}, DataError, "absorbs"),
         (formula(terms="frailty(x)"), {}, UnsupportedError, "one frailty"),
         ("Surv(time, status) ~ (1 | center)", {}, UnsupportedError, "lognormal"),

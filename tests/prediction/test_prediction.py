@@ -262,4 +262,4 @@ def test_refusals(kidney):
     with pytest.warns(ExtrapolationWarning, match="past the end of follow-up, 562"):
         fit.predict(NEW, "survival", [600], kind="marginal")
     with pytest.raises(FormulaError, match="depends on the other rows"):
-        sf.cox_frailty("Surv(time, status) ~ I(age - mean(age))", kidney).fit().predict(NEW)
+        sf.cox_frailty("Surv(time, status) ~ age.rank()", kidney).fit().predict(NEW)
