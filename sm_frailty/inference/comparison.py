@@ -52,6 +52,8 @@ def _check_comparable(first: FittedModel, second: FittedModel) -> None:
         )
     elif {first.estimate.method, second.estimate.method} != {"ml"}:
         reason = 'only method="ml" maximises a likelihood. Refit with that'
+        if "two_stage" in (first.estimate.method, second.estimate.method):
+            reason += ", and without two_stage=True"
     elif first.is_gaussian_laplace != second.is_gaussian_laplace and all(
         spec.families and spec.families[0].domains for spec in (a, b)
     ):

@@ -61,13 +61,17 @@ def homogeneity_test(fitted: FittedModel, term: str | None) -> HypothesisTest:
     data = exact_rows(fitted, "The test of homogeneity")
     if data.cluster and not fitted.spec.components:
         groups = data.cluster
-    elif term is None and fitted.has_several_outcomes and fitted.has_frailty:
+    elif fitted.has_several_outcomes and data.groups and term in (None, data.groups[0].name):
         groups = data.groups[0]
     else:
         groups = data.groups[choose_frailty(fitted, term).group]
     if data.weight_type not in (None, "frequency"):
+        cure = "Use test_frailty"
+        if data.weight_type == "sampling":
+            cure = "Use the variance's confidence interval from bootstrap"
         raise UnsupportedError(
-            'The test of homogeneity takes only weight_type="frequency". Use test_frailty.'
+            f'The test of homogeneity takes only weight_type="frequency". {cure}, in a fit with '
+            f"frailty({groups.name})."
         )
     data = replace(data, groups=[groups]).take(
         np.repeat(np.arange(len(data)), data.copies.astype(int))

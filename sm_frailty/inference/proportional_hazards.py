@@ -16,7 +16,7 @@ from ..estimation.estimate import Expansion
 from ..estimation.score_tests import time_trend_scores
 from ..exceptions import DataError, UnsupportedError
 from ..prediction.fitted_model import FittedModel
-from ..prediction.product_limit import RiskTable
+from ..prediction.risk_table import RiskTable
 from .refitting import converged_fit
 from .residuals import exact_rows
 
@@ -25,7 +25,9 @@ def transformed_times(data: SurvivalData, transform: str, at: Array) -> Array:
     """Put some event times on the scale along which a coefficient may drift."""
     choose("transform", transform, ("km", "rank", "identity", "log"))
     if transform == "km":
-        return 1 - RiskTable.of(data.stop, data.event, data.copies, data.start).survival_before(at)
+        risk = RiskTable.from_rows(data.entry, data.stop, data.event)
+        just_before = np.r_[0, risk.kaplan_meier(data.copies)][np.searchsorted(risk.times, at)]
+        return -np.expm1(-just_before)
     if transform == "rank":
         times, position = np.unique(data.stop, return_inverse=True)
         leaving = sum_by(position, data.copies, len(times))

@@ -23,7 +23,10 @@ def exact_rows(fitted: FittedModel, purpose: str) -> SurvivalData:
     """Give the rows of the fit, for a purpose that cannot take interval-censored times."""
     data = fitted.rows()
     if data.upper is not None:
-        raise UnsupportedError(f"{purpose} needs exact event times. Use the martingale residuals.")
+        raise UnsupportedError(
+            f"{purpose} needs exact event times. Use the conditional martingale residuals: "
+            "residuals()."
+        )
     return data
 
 

@@ -128,7 +128,7 @@ def plot_funnel(
     ax.set_title(text(title[0].upper() + title[1:], 60), fontsize="medium")
     ax.autoscale_view()
     _name_points(ax, expected, ratio, labels, np.argsort(extremity)[: np.sum(extremity < 0.025)])
-    legend(ax, handles, ["95% limits of chance", "99.8% limits of chance"])
+    legend(ax, handles, ["95% control limits", "99.8% control limits"])
     return figure
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._core.typing import Array
-from ..prediction.product_limit import RiskTable
+from ..prediction.risk_table import RiskTable
 from .canvas import HIGH, MUTED, canvas, legend, text
 
 if TYPE_CHECKING:
@@ -97,8 +97,8 @@ def plot_schoenfeld(
 def plot_cox_snell(values: Array, event: Array, weights: Array, ax: Axes | None) -> Figure:
     """Draw the cumulative hazard of the residuals, which under the model is the diagonal."""
     figure, ax = canvas(ax)
-    curve = RiskTable.of(values, event, weights)
-    (line,) = ax.step(np.r_[0, curve.times], np.r_[0, curve.cumulative_hazard], where="post")
+    risk = RiskTable.from_rows(np.full(len(values), -np.inf), values, event)
+    (line,) = ax.step(np.r_[0, risk.times], np.r_[0, risk.nelson_aalen(weights)], where="post")
     diagonal = ax.axline((0, 0), slope=1, color=MUTED, linestyle="--", linewidth=1)
     ax.set(xlabel="Cox-Snell residual", ylabel="Cumulative hazard of the residuals")
     ax.set(xlim=(0, None), ylim=(0, None))

@@ -16,9 +16,9 @@ from .._core.numerics import bisect, gauss_panels, sum_by
 from .._core.typing import Array
 from ..baselines import Baseline
 from ..estimation.estimate import Estimate
-from ..estimation.marginal import Spans
 from ..estimation.parametric import Ends
 from ..estimation.risk_sets import Coverage, JumpTimes
+from ..estimation.spans import Spans
 
 # An event time counts as reached when it is missed only by rounding.
 SLACK = 1 + 1e-12

@@ -12,7 +12,7 @@ import pandas as pd
 from .._core.messages import choose, show, warn
 from .._core.numerics import sum_by
 from .._core.typing import Array
-from ..estimation.marginal import Spans
+from ..estimation.spans import Spans
 from ..exceptions import DataError, ExtrapolationWarning, UnsupportedError
 from ..formula import columns
 from ..formula.design import NewRows

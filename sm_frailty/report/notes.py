@@ -37,13 +37,19 @@ def _on_boundary(fitted: FittedModel) -> dict[str, float]:
     return {name: fitted.params[i] for i, name in positions if fitted.estimate.on_edge[i]}
 
 
+def _better_interval(fitted: FittedModel) -> str:
+    # Sampling weights leave the likelihood ratio without its chi-square distribution.
+    is_sampled = fitted.spec.weight_type == "sampling"
+    return "bootstrap().conf_int()" if is_sampled else 'conf_int(method="profile")'
+
+
 def _missing_standard_errors(fitted: FittedModel) -> list[str]:
     notes, estimate = [], fitted.estimate
     if edge := _on_boundary(fitted):
         values = ", ".join(f"{name} = {value:g}" for name, value in edge.items())
         notes.append(
             f"On the boundary: {values}. The other estimates and standard errors are those of the "
-            'model with that fixed. For a confidence interval, use conf_int(method="profile").'
+            f"model with that fixed. For a confidence interval, use {_better_interval(fitted)}."
         )
     overflowed = fitted.lacks_se & ~estimate.on_edge
     if overflowed.any() and estimate.converged:
@@ -75,7 +81,7 @@ def _interval_note(fitted: FittedModel, alpha: float) -> str:
     if fitted.spec.fe_names:
         note += " The coefficient table shows them for the hazard ratio."
     if fitted.spec.frailty_names and not _on_boundary(fitted):
-        note += ' For a variance, conf_int(method="profile") is better.'
+        note += f" For a variance, {_better_interval(fitted)} is better."
     return note
 
 

@@ -1,7 +1,5 @@
-"""The statsmodels interface of the results, and their tables."""
+"""The estimates and Wald inference that results offer."""
 
-import csv
-import io
 import os
 import subprocess
 import sys
@@ -11,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.base.model import LikelihoodModel, LikelihoodModelResults
-from statsmodels.iolib.summary2 import summary_col
 from support import KIDNEY
 
 import sm_frailty as sf
@@ -87,64 +84,3 @@ def test_both_formula_engines(engine):
     subprocess.run(
         [sys.executable, "-c", script], check=True, env=os.environ | {"SM_FORMULA_ENGINE": engine}
     )
-
-
-def test_the_summary_has_everything(fit):
-    text = " ".join(str(fit.summary()).split())
-    for part in (
-        "No. rows: 76",
-        "No. events: 58",
-        "No. clusters: 38",
-        "Dropped rows: 0",
-        "Log-likelihood: -332.188",
-        "AIC: 674.376",
-        "BIC: 686.029",
-        "sex -1.9116 0.5395 -3.5437 0.0004 0.1478",
-        "rho 1.2156",
-        "theta 0.5102",
-        "Kendall's tau 0.2032",
-        "test of no frailty: 8.733, p = 0.0016",
-    ):
-        assert part in text
-    assert_allclose(fit.summary2().tables[1].loc["sex", "coef"], fit.params["sex"])
-    assert "-332.188" in fit._repr_html_() and "-332.188" in fit.summary()._repr_html_()
-
-
-def test_side_by_side(fit, kidney):
-    fits = [fit, sf.cox_frailty(KIDNEY, kidney).fit()]
-    text = str(summary_col(fits, stars=True))
-    assert "-1.9116***" in text and "-1.5832***" in text and "0.4078" in text
-    assert str(sf.summary_col(fits, stars=True)) == text
-
-
-@pytest.mark.parametrize("table", [lambda f: f.summary(), lambda f: f.summary2(), sf.summary_col])
-def test_labels_stay_text(kidney, table):
-    name = '=<b>a&b_c%$,"d"'
-    fit = sf.cox_frailty(
-        f"Surv(time, status) ~ `{name}` + frailty(id)", kidney.rename(columns={"sex": name})
-    ).fit()
-    out = table(fit)
-    assert name in str(out)
-    assert "<b>" not in out.as_html() and "=&lt;b&gt;a&amp;b_c%$," in out.as_html()
-    assert r"=\textless{}b\textgreater{}a\&b\_c\%\$," in out.as_latex()
-    row = next(row for row in csv.reader(io.StringIO(out.as_csv())) if row and row[0] == "'" + name)
-    assert_allclose(float(row[1]), fit.params[name], atol=1e-4)
-
-
-@pytest.mark.parametrize(
-    ("name", "shape"),
-    {
-        "kidney": (76, 7),
-        "rats": (300, 5),
-        "cgd": (203, 16),
-        "retinopathy": (394, 9),
-        "lung": (228, 10),
-        "colon": (1858, 16),
-        "mgus2": (1384, 11),
-        "bladder": (340, 7),
-    }.items(),
-)
-def test_data_sets(name, shape):
-    data, about = sf.datasets.load(name), sf.datasets.info(name)
-    assert data.shape == shape and not data.select_dtypes("category").isna().any(axis=None)
-    assert about.description and about.source and "LGPL" in data.attrs["license"]

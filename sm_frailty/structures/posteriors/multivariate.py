@@ -31,7 +31,7 @@ class MultivariateFrailties(FittedFrailties):
 
     def describe(self, group: int, alpha: float) -> PosteriorSummary:
         """Refuse: frailties for several outcomes are summarised from ``draws``."""
-        raise NotImplementedError
+        raise NotImplementedError("Frailties for several outcomes are summarised from their draws.")
 
     @abstractmethod
     def draws(self, clusters: Array, values: Array) -> tuple[Array, Array]:
