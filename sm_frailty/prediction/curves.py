@@ -24,6 +24,9 @@ from .row_hazards import LogEstimate, RowHazards
 from .table import PredictionTable, tabulate
 
 _WHICH = ("linear", "hazard", "cumulative_hazard", "survival", "quantile")
+# A cumulative hazard averaged over a frailty is a difference of logarithms. Below this size its
+# standard error is mostly rounding, which the search for a quantile must not take for the band.
+_LEAST_RESOLVED = 1e-8
 # From a normal quantile to the estimates, standard errors, lower and upper ends.
 _Intervals = Callable[[float], list[Array]]
 
@@ -130,11 +133,14 @@ def _quantiles(
     if not np.all((q > 0) & (q < 1)):
         raise ValueError("q must lie strictly between 0 and 1.")
     curve_itself, lower_edge, upper_edge = 0, 2, 3
+    is_averaged = not isinstance(hazards.posterior, KnownFrailty)
 
     def crossing(edge: int) -> Array:
         def is_past(time: Array) -> Array:
             found = hazards.log_cumulative(row, time, edge != curve_itself)
             se = _standard_error(fitted, found, edge != curve_itself)
+            if is_averaged and not fitted.is_cox:
+                se = np.where(found.value < np.log(_LEAST_RESOLVED), 0, se)
             return hazard_interval("survival", found.value, se, z, scale)[edge] <= 1 - q
 
         return fitted.curve.first_time(hazards.rows.stratum[row], is_past)

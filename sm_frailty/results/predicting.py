@@ -1,4 +1,4 @@
-"""The path from which the nonparametric curves import their reader of times."""
+"""The path from which ``split_follow_up`` imports its reader of times."""
 
 from ..prediction.new_data import checked_times
 

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..plots.curves import plot_prediction
-from ..prediction.intervals import hazard_interval as limits
 from ..prediction.table import PredictionTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-__all__ = ["Prediction", "limits"]
 
 
 @dataclass(frozen=True)
