@@ -198,7 +198,8 @@ def text_as_numbers(column: pd.Series, name: str, role: str) -> str:
     if examples.astype(str).str.fullmatch(r"\d+[-/.]\d+[-/.]\d+.*").all():
         return (
             f"The {role} {name} holds dates as text, such as {show(examples.iloc[0])}. Convert "
-            "them with pandas.to_datetime. For a time, subtract the date of origin too."
+            "them with pandas.to_datetime, giving their format=. For a time, subtract the date of "
+            "origin too."
         )
     if len(unreadable) and examples.astype(str).str.contains(r"\d,\d{3}\b").all():
         # The wrong one of these two would be out by a factor of a thousand, in silence.

@@ -94,7 +94,8 @@ class Expression:
     def _explained(self, error: Exception) -> Exception:
         if isinstance(error, NotRestored):
             return error  # A saved function could not be restored, and the message says so.
-        if isinstance(error, TypeError | ValueError):
+        may_be_text = self.calls_python and isinstance(error, TypeError | ValueError)
+        if may_be_text or isinstance(error, vectors.NeedsNumbers):
             for name, column in self.reads.items():
                 if columns.looks_numeric(column):
                     return DataError(columns.text_as_numbers(column, name, "column"))

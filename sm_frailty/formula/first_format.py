@@ -73,7 +73,7 @@ def _learnt(text: str, states: Mapping[str, Any]) -> Learnt:
         if call.function in (*_FACTORS, *_CONVERSIONS):
             levels: list[Any] | None = [] if call.function in _FACTORS else None
             own = learnt.setdefault(_as_it_was_read(call), {})
-            own |= {"levels": levels, "values outside the levels": []}
+            own |= {"levels": levels, "values outside the levels": [], "unit of dates": "stored"}
     by_outline = {_outline(tokenize(code)): state for code, state in states.items()}
     for numbers in _numberings(tree):
         outlines = {call.text: _outline(tokenize(call.text), numbers) for call in calls}

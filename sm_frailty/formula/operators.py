@@ -180,7 +180,9 @@ def _refuse_words(labels: pd.Series, numerals_too: bool = False) -> None:
     distinct = labels.dropna().drop_duplicates()
     is_word = pd.to_numeric(distinct.astype(object), errors="coerce").isna()
     if numerals_too or (is_word.all() if len(distinct) else False):
-        raise TypeError(f"it compares text with a number; the text is {listing(distinct, 3)}")
+        raise vectors.NeedsNumbers(
+            f"it compares text with a number; the text is {listing(distinct, 3)}"
+        )
 
 
 def _positions(levels: list[Any], values: pd.Series) -> Any:

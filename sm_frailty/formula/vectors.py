@@ -19,6 +19,10 @@ from .._core.typing import Array
 from . import columns
 
 
+class NeedsNumbers(TypeError):
+    """Text or a factor stands where numbers belong."""
+
+
 @dataclass(frozen=True)
 class Contrasted:
     """A factor, with the contrasts that are to code it."""
@@ -97,7 +101,7 @@ def numeric(value: Any) -> Array:
     if kind in ("text", "factor") and values.notna().any():
         example = show(values.dropna().iloc[0])
         what = "text" if kind == "text" else "a factor, with levels"
-        raise TypeError(f"it needs numbers, but has {what} such as {example}")
+        raise NeedsNumbers(f"it needs numbers, but has {what} such as {example}")
     if kind in ("date", "duration"):
         values = columns.days(values)
     return values.to_numpy() if values.dtype == float else values.to_numpy(float, na_value=np.nan)

@@ -242,8 +242,10 @@ def verdict(case):
                 return "refused, where R has a coefficient that is NA"
             return f"FAULT {error}"
         except Exception as error:
-            if any(" R " in str(warning.message) for warning in seen):
+            if any("R leaves that out" in str(warning.message) for warning in seen):
                 return "different, with a warning that says so"
+            if any(w.category is sf.exceptions.InfiniteEstimateWarning for w in seen):
+                return "no finite maximum, with a warning that says so"
             return f"FAULT {type(error).__name__}: {' '.join(str(error).split())[:300]}"
     strays = [w for w in seen if not issubclass(w.category, sf.exceptions.ModelWarning)]
     return f"FAULT {strays[0].message}" if strays else "same"

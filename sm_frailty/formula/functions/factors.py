@@ -304,7 +304,7 @@ def _as_numeric(x: Any, *, units: Any = None, memory: Memory) -> Any:
         and columns.is_partly_labelled(values)
         and MISSING_LEVEL not in _all_levels(values)
     ):
-        raise TypeError("some of its values are labels")
+        raise vectors.NeedsNumbers("some of its values are labels")
     # New data may hold as plain labels what was a factor at the fit.
     levels = memory.learn("levels", lambda: _all_levels(values) if kind == "factor" else None)
     if levels is not None:
@@ -317,8 +317,8 @@ def _as_numeric(x: Any, *, units: Any = None, memory: Memory) -> Any:
                 f"levels are {listing(levels)}."
             )
         return (coded.cat.codes.astype(float) + 1).where(coded.notna())
-    if kind == "date":  # A saved fit that did not count dates in days lacks this, and so refuses.
-        memory.learn("unit of the dates", lambda: "days")
+    if kind == "date" and memory.learn("unit of dates", lambda: "days") != "days":
+        return pd.to_numeric(values).astype(float).where(values.notna())  # for format 1 only
     if kind in ("text", "factor"):
         return pd.to_numeric(vectors.text(values), errors="coerce").astype(float)
     return pd.Series(numeric(values))
