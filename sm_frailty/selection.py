@@ -17,7 +17,8 @@ from .baselines import Baseline
 from .comparison import compare
 from .estimation.estimate import Settings
 from .exceptions import ConvergenceWarning, FormulaError, UnsupportedError
-from .formula.prepare import Prepared, caller_variables, prepare
+from .formula.prepare import Prepared, prepare
+from .formula.scope import caller_variables
 from .frailties import Frailty
 from .models.frailty import CoxFrailty, ParametricFrailty
 from .results import FrailtyResultsWrapper

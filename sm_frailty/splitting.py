@@ -19,7 +19,7 @@ from .formula.parts import Response
 from .formula.response import StatusCoding, one_event_coding, read_times, several_causes_coding
 from .formula.scope import Scope, caller_variables
 from .formula.terms import parse
-from .results.predicting import checked_times
+from .prediction.new_data import checked_times
 
 
 def split_follow_up(

@@ -12,7 +12,7 @@ from pandas.io.stata import StataMissingValue
 from .._core.messages import listing, show
 from .._core.typing import Array
 from ..exceptions import DataError
-from .tables import as_frame, as_series  # noqa: F401
+from .tables import as_series
 
 MISSING_MARKS = {
     ".",

@@ -22,7 +22,7 @@ from .model_frame import ModelFrame
 from .parts import Parsed, Response
 from .replay import needs_of_new_data
 from .response import StatusCoding, Times, as_times, one_event_coding, read_times
-from .scope import Scope, caller_variables  # noqa: F401
+from .scope import Scope
 from .subsets import WEIGHT_TYPES, checked_weights, chosen_rows, read_weights
 from .syntax import display, variables_of
 from .terms import is_special, parse

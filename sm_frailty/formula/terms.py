@@ -9,7 +9,7 @@ from ..exceptions import FormulaError
 from .algebra import Term, TermAlgebra
 from .parts import Parsed, Response
 from .special import special_term
-from .syntax import Node, parse_expression, parse_sides, variables_of  # noqa: F401
+from .syntax import Node, parse_expression, parse_sides
 
 # For each type of Surv, the numbers of expressions that it can have.
 _SURV_TYPES = {

@@ -11,8 +11,8 @@ from .._core.messages import listing
 from .._core.typing import Array
 from ..exceptions import DataError
 from ..formula import columns
-from ..formula.expression import Scope
 from ..formula.labels import factorize
+from ..formula.scope import Scope
 
 
 def read_column(scope: Scope, source: Any, role: str) -> pd.Series:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._core.messages import show
 from .._core.typing import Array
-from ..formula.expression import Scope
 from ..formula.histories import check_histories, refuse_subjects
 from ..formula.response import as_times
+from ..formula.scope import Scope
 from ._columns import read_column, read_status
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ import pandas as pd
 from .._core.messages import listing, show
 from .._core.typing import Array
 from ..exceptions import DataError
-from ..formula.expression import Scope
 from ..formula.histories import ROUNDING, refuse_subjects
 from ..formula.labels import locate
 from ..formula.response import as_times
+from ..formula.scope import Scope
 from ._columns import read_column, read_status
 from ._paths import Paths
 

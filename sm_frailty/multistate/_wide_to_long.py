@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._core.messages import choose, listing, show, warn
 from ..exceptions import DataError, DataWarning
-from ..formula.expression import Scope
 from ..formula.histories import refuse_subjects
+from ..formula.scope import Scope
 from ._columns import read_column
 from ._long_table import COLUMNS, long_table
 from ._wide_table import WideTable

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._core.data import Grouping, SurvivalData
 from ..exceptions import FormulaError, UnsupportedError
-from ..formula import columns
-from ..formula.prepare import caller_variables, prepare
+from ..formula.prepare import prepare
+from ..formula.scope import caller_variables
+from ..formula.tables import as_frame
 from ..formula.terms import parse
 from ..models.checks import with_near_times_tied
 
@@ -22,7 +23,7 @@ def read_groups(
     A curve treats ``strata(s)`` as one more grouping variable; a test compares within strata.
     ``options`` are ``subset``, ``missing``, ``weights`` and ``weight_type``.
     """
-    parsed = parse(formula, [str(name) for name in columns.as_frame(data).columns])
+    parsed = parse(formula, [str(name) for name in as_frame(data).columns])
     if parsed.frailties or parsed.random or parsed.offsets or parsed.cluster:
         raise FormulaError(
             "This method takes no frailty, random effect, offset or cluster() term. Write "

@@ -16,9 +16,9 @@ from ..estimation.spans import Spans
 from ..exceptions import DataError, ExtrapolationWarning, UnsupportedError
 from ..formula import columns
 from ..formula.design import NewRows
-from ..formula.expression import Scope
 from ..formula.labels import grouping, locate
 from ..formula.response import as_times
+from ..formula.scope import Scope
 from ..structures.posteriors.base import FrailtyPosterior, KnownFrailty, PlugInFrailty
 from ..structures.posteriors.shared import SharedFrailties
 from .fitted_model import FittedModel

@@ -113,7 +113,7 @@ DESCRIBED = [
     (
         'I(difftime(start_date + age, start_date, units="weeks") - (start_date - start_date))',
         "the same units=",
-        'I(difftime(start_date + age, start_date, units="weeks") - difftime(end, end, units="weeks"))',
+        'I(difftime(start_date + age, start_date, units="weeks") - difftime(end, end, units="w"))',
         [DATA.age],
     ),
 ]

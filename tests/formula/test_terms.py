@@ -1,4 +1,4 @@
-"""Strata in interactions, columns that cannot be identified, and covariates that tell the future."""
+"""Strata in interactions, columns that cannot be identified, and covariates from the exit time."""
 
 import pickle
 

@@ -11,8 +11,8 @@ import pandas as pd
 from ..._core.typing import Array
 from ...exceptions import DataError, UnsupportedError
 from ...formula.design import NewRows, block_expressions
-from ...formula.expression import Scope
-from ...formula.terms import variables_of
+from ...formula.scope import Scope
+from ...formula.syntax import variables_of
 from ..fitted_model import FittedModel
 from ..new_data import Target, given_frailties, known_clusters, new_rows
 from .frailties import AssumedFrailties, ClusterFrailties, fixed_frailties
