@@ -7,9 +7,10 @@ from ._version import __version__
 from .comparison import compare, lr_test
 from .forest import forest_plot
 from .models.competing import CompetingRisksFrailty
-from .models.frailty import CoxFrailty, ParametricFrailty
+from .models.cox import CoxFrailty
 from .models.mixed import MixedCox
 from .models.multi_state import MultiStateFrailty
+from .models.parametric import ParametricFrailty
 from .nonparametric import kaplan_meier, logrank_test, nelson_aalen
 from .report.tables import summary_col
 from .results import FrailtyResults

@@ -5,10 +5,76 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ._core.left_out import LeftOut
+from ._core.outcomes import Outcomes
+from .baselines import Baseline
+from .baselines.cox import CoxBaseline
 from .domains import Domain
-from .formula.design import Design
+from .formula.design import Design, block_expressions, offset_expressions
+from .formula.syntax import display, variables_of
 from .frailties import Frailty
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a model is to be fitted, beyond what its formula says.
+
+    Attributes
+    ----------
+    baseline, hazard_form
+        The baseline, and the name in ``HAZARD_FORMS`` of the way in which covariates enter.
+    left_truncated
+        Whether the frailty is conditioned on survival to entry.
+    covariance_roots
+        By grouping, a square root of the known covariance between its groups.
+    outcomes
+        The causes or transitions, if there are several.
+    structure, separate_variances
+        With several outcomes and a frailty: the name of its structure, and whether each outcome has
+        a variance of its own.
+    two_stage
+        Whether the coefficients come first, from comparisons within clusters.
+    clock, columns
+        In a multi-state model: ``"forward"`` or ``"reset"``, and the name of each of its columns.
+    """
+
+    baseline: Baseline | CoxBaseline
+    hazard_form: str = "proportional"
+    left_truncated: bool = False
+    covariance_roots: dict[str, Any] = field(default_factory=dict)
+    outcomes: Outcomes | None = None
+    structure: str | None = None
+    separate_variances: bool = False
+    two_stage: bool = False
+    clock: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("left_truncated", "two_stage"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+
+    @property
+    def is_cox(self) -> bool:
+        """Whether the baseline is a step function."""
+        return isinstance(self.baseline, CoxBaseline)
+
+    @property
+    def has_exact_ties(self) -> bool:
+        """Whether tied events have the exact or the discrete likelihood."""
+        return isinstance(self.baseline, CoxBaseline) and self.baseline.has_exact_ties
+
+    def entry_name(self, design: Design) -> str:
+        """Name the column of a multi-state model that has the time of entry into a state."""
+        return self.columns.get("entry") or display(design.parsed.response.start or "Tstart")
+
+    def entry_is_covariate(self, design: Design) -> bool:
+        """Say whether the hazards of a multi-state model depend on the time of entry."""
+        texts = [*block_expressions(design.blocks), *offset_expressions(design.parsed)]
+        name = self.entry_name(design)
+        return self.clock is not None and any(name in variables_of(text) for text in texts)
 
 
 @dataclass(frozen=True)
@@ -51,7 +117,7 @@ class Specification:
 
     kind: str
     design: Design
-    options: dict[str, Any]
+    options: Options
     families: list[Frailty]
     components: list[Component]
     fe_names: list[str]

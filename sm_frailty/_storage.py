@@ -2,160 +2,109 @@
 
 A saved object is a call to one of the two loaders here, on a format number and a tree of builtin
 values and NumPy arrays. No other class or function of this package is named in it, so code can
-move freely. A change to a stored record needs a new format number and an entry in ``_MIGRATIONS``.
+move freely. A change to a stored record needs a new format number and an entry in ``MIGRATIONS``.
 """
 
 from __future__ import annotations
 
-import dataclasses
+import contextlib
+import os
 import pickle
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
 
-import numpy as np
-import pandas as pd
-from scipy import sparse
-
-from ._core.data import Grouping, SurvivalData
-from ._core.left_out import LeftOut
-from ._core.outcomes import Outcomes
-from ._core.packing import UNKNOWN_PYTHON, SavedVariables, compiled_code
-from ._specification import Component, Counts, Specification
-from .baselines import BASELINES
-from .domains import DOMAINS, Domain
-from .estimation.coordinates import Coordinates
-from .estimation.estimate import BoundaryTest, Estimate
-from .estimation.risk_sets import JumpTimes
-from .formula.design import Design
-from .formula.first_format import converted_design
-from .formula.matrix import Block, Coding
-from .formula.response import StatusCoding
-from .frailties import FAMILIES
+from ._core.messages import warn
+from ._core.packing import NotRestored, Packed, pack, unpack
+from ._saved.migrations import MIGRATIONS
+from ._saved.tree import decode, encode
+from .estimation.assembly import AssembledModel
+from .exceptions import DataWarning
 
 FORMAT = 2
-_RECORDS: dict[str, type] = {
-    "block": Block,
-    "boundary_test": BoundaryTest,
-    "coding": Coding,
-    "component": Component,
-    "coordinates": Coordinates,
-    "counts": Counts,
-    "design": Design,
-    "estimate": Estimate,
-    "grouping": Grouping,
-    "jump_times": JumpTimes,
-    "left_out": LeftOut,
-    "outcomes": Outcomes,
-    "specification": Specification,
-    "status_coding": StatusCoding,
-    "survival_data": SurvivalData,
-    **{f"baseline.{name}": kind for name, kind in BASELINES.items()},
-    **{f"frailty.{name}": kind for name, kind in FAMILIES.items()},
-}
-_TAGS = {kind: tag for tag, kind in _RECORDS.items()}
 
 
-def encode(value: Any) -> Any:
-    """Turn a value into a tree. Every dict in it is a tagged record."""
-    if type(value) in _TAGS:
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        if isinstance(value, Design):
-            fields["variables"] = SavedVariables.of(value.variables)
-        return {"is": _TAGS[type(value)]} | {name: encode(part) for name, part in fields.items()}
-    if isinstance(value, SavedVariables):
-        return {"is": "variables", "packed": list(value.packed.items())}
-    if isinstance(value, Domain):
-        return {"is": "domain", "name": value.name}
-    if isinstance(value, pd.Index):
-        levels = [np.asarray(value.get_level_values(i)) for i in range(value.nlevels)]
-        return {"is": "index", "levels": encode(levels), "names": list(value.names)}
-    if isinstance(value, pd.Series):
-        return {"is": "series", "parts": encode([value.to_numpy(), value.index, value.name])}
-    if value is pd.NA or value is pd.NaT:
-        return np.nan
-    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
-        return {"is": "objects", "items": [x if type(x) is str else encode(x) for x in value]}
-    # pandas pickles these three through its private functions.
-    if isinstance(value, pd.Interval):
-        return {"is": "interval", "parts": encode([value.left, value.right, value.closed])}
-    if isinstance(value, pd.Timestamp):
-        return {"is": "timestamp", "utc": value.to_datetime64(), "zone": value.tzinfo}
-    if isinstance(value, pd.Timedelta):
-        return {"is": "timedelta", "value": value.to_timedelta64()}
-    if sparse.issparse(value):
-        entries = value.tocoo()
-        return {
-            "is": "sparse",
-            "parts": [entries.data, entries.row, entries.col],
-            "shape": value.shape,
-        }
-    if isinstance(value, dict):
-        return {"is": "dict", "items": [(key, encode(part)) for key, part in value.items()]}
-    if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(encode(part) for part in value)
-    return value
+@dataclass(frozen=True)
+class _Call:
+    """Pickles as the result of a call."""
+
+    reduced: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.reduced
 
 
-def decode(tree: Any) -> Any:
-    """Undo ``encode``."""
-    if isinstance(tree, list | tuple):
-        return type(tree)(decode(part) for part in tree)
-    if not isinstance(tree, dict):
-        return tree
-    match tree["is"]:
-        case "variables":
-            return SavedVariables(dict(tree["packed"]))
-        case "domain":
-            return DOMAINS[tree["name"]]
-        case "index" if len(tree["levels"]) == 1:
-            return pd.Index(decode(tree["levels"][0]), name=tree["names"][0], tupleize_cols=False)
-        case "index":
-            return pd.MultiIndex.from_arrays(decode(tree["levels"]), names=tree["names"])
-        case "series":
-            values, index, name = decode(tree["parts"])
-            return pd.Series(values, index, name=name)
-        case "objects":
-            return np.fromiter(map(decode, tree["items"]), object, len(tree["items"]))
-        case "interval":
-            return pd.Interval(*decode(tree["parts"]))
-        case "timestamp" if tree["zone"] is None:
-            return pd.Timestamp(tree["utc"])
-        case "timestamp":
-            return pd.Timestamp(tree["utc"], tz="UTC").tz_convert(tree["zone"])
-        case "timedelta":
-            return pd.Timedelta(tree["value"])
-        case "sparse":
-            return sparse.csr_array(
-                (tree["parts"][0], tuple(tree["parts"][1:])), shape=tree["shape"]
-            )
-        case "dict":
-            return {key: decode(part) for key, part in tree["items"]}
-    return _RECORDS[tree["is"]](
-        **{name: decode(part) for name, part in tree.items() if name != "is"}
-    )
+def saved_model(model: Any, with_rows: bool = True) -> tuple[Any, ...]:
+    """Give pickle the call that rebuilds a model."""
+    state = {"spec": model.spec, "sample": model.sample if with_rows else None}
+    state["additions"] = _additions(model, model._own_attributes)
+    return load_model, (FORMAT, encode(state))
 
 
-def _to_second_format(tree: Any) -> Any:
-    """Key what a formula learnt by its own text, and say which Python compiled a saved object."""
-    if isinstance(tree, list | tuple):
-        return type(tree)(map(_to_second_format, tree))
-    if not isinstance(tree, dict) or tree["is"] not in ("dict", "specification", "design"):
-        return tree
-    if tree["is"] != "design":
-        return {name: _to_second_format(part) for name, part in tree.items()}
-    fields = {name: decode(part) for name, part in tree.items() if name != "is"}
-    packed = fields["variables"].packed
-    # Only functions had a version. Other objects were saved with them, by the same Python.
-    python = next((version for version, _ in packed.values() if version), UNKNOWN_PYTHON)
-    for name, (version, content) in packed.items():
-        if version != "":
-            packed[name] = python if compiled_code(content) else None, content
-    converted = converted_design(fields)
-    return {"is": "design"} | {name: encode(part) for name, part in converted.items()}
+def saved_results(results: Any, wrapper: Any, with_rows: bool = True) -> tuple[Any, ...]:
+    """Give pickle the call that rebuilds some results, in their wrapper unless that is None."""
+    fitted = results._fitted
+    state = {
+        "estimate": fitted.estimate,
+        "problems": fitted.problems,
+        "wrapped": wrapper is not None,
+    }
+    state["additions"] = _additions(results, results._own_attributes)
+    if wrapper is not None:
+        state["wrapper_additions"] = _additions(wrapper, ("_results", "__doc__"))
+    model = results.model if with_rows else _Call(saved_model(results.model, with_rows=False))
+    return load_results, (FORMAT, encode(state), model)
 
 
-# Entry n turns a tree of format n into one of format n + 1.
-_MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: _to_second_format}
+def save_results(
+    wrapper: Any, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool
+) -> None:
+    """Write some results to a file."""
+    call = _Call(saved_results(wrapper._results, wrapper, with_rows=not remove_data))
+    content = pickle.dumps(call, protocol=5)
+    if isinstance(fname, str | os.PathLike):
+        Path(fname).write_bytes(content)
+    else:
+        fname.write(content)
+
+
+def _additions(thing: Any, ours: Collection[str]) -> dict[str, Any]:
+    """Pack what the user added to an object: a subclass, and attributes."""
+    kind = type(thing)
+    attributes = {name: pack(value) for name, value in vars(thing).items() if name not in ours}
+    if kind.__module__.partition(".")[0] == __name__.partition(".")[0]:
+        return {"attributes": attributes}
+    # Its name gives the script's own class, where there is one; its code is the fallback.
+    forms = [pack(kind)]
+    with contextlib.suppress(pickle.PicklingError, AttributeError):
+        forms.insert(0, (None, pickle.dumps(kind)))
+    return {"attributes": attributes, "subclass": (kind.__name__, forms)}
+
+
+def _restored(what: str, forms: list[Packed], default: Any) -> Any:
+    for packed in forms:
+        try:
+            return unpack(packed)
+        except NotRestored:
+            continue
+    warn(f"The {what} could not be restored, so the saved object opens without it.", DataWarning)
+    return default
+
+
+def _class_of(additions: dict[str, Any], ours: type) -> Any:
+    if "subclass" not in additions:
+        return ours
+    name, forms = additions["subclass"]
+    return _restored(f"subclass {name}", forms, ours)
+
+
+def _with_attributes(thing: Any, additions: dict[str, Any]) -> Any:
+    lost = object()
+    for name, packed in additions.get("attributes", {}).items():
+        if (value := _restored(f"attribute {name}", [packed], lost)) is not lost:
+            vars(thing)[name] = value
+    return thing
 
 
 def _opened(version: int, tree: Any) -> Any:
@@ -164,7 +113,7 @@ def _opened(version: int, tree: Any) -> Any:
             f"This was saved in format {version}, by a newer sm_frailty. Upgrade to open it."
         )
     for step in range(version, FORMAT):
-        tree = _MIGRATIONS[step](tree)
+        tree = MIGRATIONS[step](tree)
     return decode(tree)
 
 
@@ -173,13 +122,22 @@ def load_model(version: int, tree: Any) -> Any:
     from .models.base import SurvivalModel
 
     state = _opened(version, tree)
-    return SurvivalModel._restore(state["spec"], state["sample"])
+    additions = state.get("additions", {})
+    kind = _class_of(additions, SurvivalModel.kinds[state["spec"].kind])
+    return _with_attributes(kind._of(AssembledModel(state["spec"], state["sample"])), additions)
 
 
 def load_results(version: int, tree: Any, model: Any) -> Any:
     """Rebuild results. Saved files name this function, so it must never move."""
-    from .results import FrailtyResultsWrapper
+    from .results import FrailtyResults, FrailtyResultsWrapper
 
     state = _opened(version, tree)
-    results = model._results_class(model, state["estimate"], state["problems"])
-    return FrailtyResultsWrapper(results) if state["wrapped"] else results
+    additions, ours = state.get("additions", {}), model._results_class
+    results = object.__new__(_class_of(additions, ours))
+    # A subclass's own constructor may take other arguments; what it set is among the attributes.
+    FrailtyResults.__init__(results, model, state["estimate"], state["problems"])
+    _with_attributes(results, additions)
+    if not state["wrapped"]:
+        return results
+    additions = state.get("wrapper_additions", {})
+    return _with_attributes(_class_of(additions, FrailtyResultsWrapper)(results), additions)

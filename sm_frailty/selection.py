@@ -11,23 +11,26 @@ import pandas as pd
 
 from . import baselines as baseline_forms
 from . import frailties as families
+from ._core.formatting import number
 from ._core.jobs import run_jobs
-from ._core.messages import choose, warn
+from ._core.messages import choose, collecting_warnings, warn
 from .baselines import Baseline
 from .comparison import compare
-from .estimation.estimate import Settings
 from .exceptions import ConvergenceWarning, FormulaError, UnsupportedError
 from .formula.prepare import Prepared, prepare
 from .formula.scope import caller_variables
 from .frailties import Frailty
-from .models.frailty import CoxFrailty, ParametricFrailty
-from .results import FrailtyResultsWrapper
-from .results.tables import Summary, Table, number
+from .models.cox import CoxFrailty, assemble_cox, cox_options
+from .models.foreign_options import unknown_option
+from .models.parametric import ParametricFrailty, assemble_parametric, parametric_options
+from .plots.grid import plot_grid
+from .report.tables import Summary, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_ROW_OPTIONS = ("subset", "missing", "weights", "weight_type")
 _BASELINES = ("exponential", "weibull", "gompertz", "loglogistic", "lognormal")
 _FRAILTIES = ("none", "gamma", "inverse_gaussian", "positive_stable", "lognormal")
 
@@ -91,8 +94,6 @@ class Selection:
 
     def plot(self, criterion: str | None = None, ax: Axes | None = None) -> Figure:
         """Plot one criterion across the grid, and return the figure."""
-        from .plots.grid import plot_grid
-
         name = choose("criterion", criterion or self.criterion, ("aic", "bic"))
         return plot_grid(getattr(self, name), name.upper(), ax)
 
@@ -122,23 +123,24 @@ def _with_family(prepared: Prepared, family: Frailty) -> Prepared:
     design = replace(
         prepared.design, formula=prepared.design.formula.replace(term.text, f"frailty({text})")
     )
-    return replace(prepared, design=design, frailty_options=[settings])
+    return replace(prepared, design=design, frailty_options=[options | {"dist": family}])
 
 
 def _fit_cell(prepared: Prepared, baseline: Baseline | None, options: dict[str, Any]) -> Any:
     """Give the results, or the reason that there are none."""
-    kind = CoxFrailty if baseline is None else ParametricFrailty
     try:
-        model = kind._from_prepared(
-            prepared, options | ({"baseline": baseline} if baseline else {})
-        )
-        estimate = model._fitter.fit(Settings(robust=model._is_robust(None)))
+        if baseline is None:
+            model: Any = CoxFrailty._of(assemble_cox(prepared, cox_options(**options)))
+        else:
+            model = ParametricFrailty._of(
+                assemble_parametric(prepared, parametric_options(baseline, **options))
+            )
+        # The selection reports the problems of its fits together.
+        with collecting_warnings():
+            fit = model.fit(progress=False)
     except (ValueError, ArithmeticError) as error:
         return error
-    if not estimate.converged:
-        return ArithmeticError("The fit did not converge.")
-    problems = [message for message, _ in model._problems(estimate)]
-    return FrailtyResultsWrapper(model._results_class(model, estimate, problems))
+    return fit if fit.converged else ArithmeticError("The fit did not converge.")
 
 
 def select_model(
@@ -194,11 +196,12 @@ def select_model(
             "A Cox baseline cannot be ranked against parametric ones: its likelihood is partial."
             ' Run baselines="cox" on its own, or add "spline" for a free shape.'
         )
-    reading = {
-        key: options.pop(key)
-        for key in ("subset", "missing", "weights", "weight_type")
-        if key in options
-    }
+    reading = {key: options.pop(key) for key in _ROW_OPTIONS if key in options}
+    known = ("left_truncated", "ties") if None in forms.values() else ("left_truncated",)
+    if unknown := [name for name in options if name not in known]:
+        raise unknown_option(
+            "select_model", unknown[0], options[unknown[0]], [*known, *_ROW_OPTIONS]
+        )
     if reading.get("weight_type") == "sampling":
         raise UnsupportedError(
             "With sampling weights the AIC and BIC mean nothing. Use Wald tests."

@@ -17,6 +17,7 @@ from support import KIDNEY
 
 import sm_frailty as sf
 from sm_frailty import _storage
+from sm_frailty._core import packing
 
 NEW = pd.DataFrame({"sex": [1, 2], "age": [30, 55], "disease": ["GN", "PKD"], "id": [21, 7]})
 RIGHT = "Surv(time, status) ~ "
@@ -211,7 +212,7 @@ def test_an_older_format_is_migrated(monkeypatch):
         items = [(key, ["Migrated."] if key == "problems" else x) for key, x in tree["items"]]
         return tree | {"items": items}
 
-    monkeypatch.setitem(_storage._MIGRATIONS, _storage.FORMAT, add_a_note)
+    monkeypatch.setitem(_storage.MIGRATIONS, _storage.FORMAT, add_a_note)
     monkeypatch.setattr(_storage, "FORMAT", _storage.FORMAT + 1)
     assert "Migrated." in str(sf.load(io.BytesIO(content)).summary())
 
@@ -230,3 +231,68 @@ def test_a_function_that_cannot_be_saved_can_be_defined_again(kidney, monkeypatc
         back.predict(NEW)
     monkeypatch.setattr(sys.modules["__main__"], "guarded", guarded, raising=False)
     assert back.predict(NEW).equals(fit.predict(NEW))
+
+
+def test_the_first_format_keeps_what_its_formula_meant(lung, monkeypatch):
+    # The file has every kind of transform, and spellings that have since taken R's meaning. The
+    # numbers are what the release that wrote it predicted.
+    class Decades:
+        def of(self, x):
+            return x / 10
+
+    monkeypatch.setattr(sys.modules["__main__"], "scaler", Decades(), raising=False)
+    fit = sf.load(Path(__file__).parent / "saved" / "transforms-1.pickle")
+    expected = [0.8210984920674032, 2.2117972828343695, 1.5543494931520525]
+    np.testing.assert_allclose(fit.predict(lung.dropna()[:3]), expected, rtol=1e-10)
+
+
+def test_code_from_another_python_is_never_run(kidney, monkeypatch):
+    class Decades:
+        def of(self, x):
+            return x / 10
+
+    fit = sf.cox_frailty(RIGHT + "scaler.of(age)", kidney, eval_env={"scaler": Decades()}).fit()
+    content = pickle.dumps(fit)
+    assert pickle.loads(content).predict(NEW).equals(fit.predict(NEW))
+    monkeypatch.setattr(packing, "PYTHON", "3.99")
+    with pytest.raises(NameError, match="uses scaler, which could not be restored"):
+        pickle.loads(content).predict(NEW)
+
+
+def test_code_of_an_unknown_python_is_told_by_its_layout():
+    def decades(x):
+        return np.sqrt(x.age / 10)
+
+    content = packing.pack(decades)[1]
+    (code,) = packing.compiled_code(content)
+    assert code == decades.__code__.co_code
+    assert packing.unpack((packing.UNKNOWN_PYTHON, content))(NEW).equals(decades(NEW))
+    without_caches = bytes(byte for i, byte in enumerate(code) if code[i - i % 2]).ljust(
+        len(code), b"\x01"
+    )
+    with pytest.raises(packing.NotRestored):
+        packing.unpack((packing.UNKNOWN_PYTHON, content.replace(code, without_caches)))
+
+
+class Labelled(sf.CoxFrailty):
+    def __init__(self, label, *arrays):
+        self.label = label
+        super().__init__(*arrays)
+
+
+@pytest.mark.parametrize("remove_data", [False, True])
+def test_a_subclass_and_attributes_survive(kidney, tmp_path, remove_data):
+    fit = Labelled("trial A", kidney.time, kidney[["sex"]], kidney.status).fit()
+    fit.analyst_note, fit.model.source = {"site": 3}, "registry"
+    fit.save(tmp_path / "fit", remove_data)
+    for back in (sf.load(tmp_path / "fit"), reloaded(fit), copy.deepcopy(fit)):
+        assert type(back.model) is Labelled
+        assert (back.model.label, back.model.source) == ("trial A", "registry")
+        assert back.analyst_note == {"site": 3} and back.params.equals(fit.params)
+
+
+def test_an_attribute_that_cannot_be_saved_does_not_stop_the_rest(kidney):
+    fit = sf.cox_frailty(KIDNEY, kidney).fit()
+    fit.lock = threading.Lock()
+    with pytest.warns(sf.exceptions.DataWarning, match="attribute lock could not be restored"):
+        assert reloaded(fit).params.equals(fit.params)

@@ -154,14 +154,14 @@ class SurvivalData:
         return np.full(len(self), -1.0) if self.start is None else self.start
 
     @property
-    def bracketed(self) -> Array:
+    def interval_censored(self) -> Array:
         """Whether each row is left- or interval-censored."""
         return np.zeros(len(self), dtype=bool) if self.upper is None else np.isfinite(self.upper)
 
     @property
     def failed(self) -> Array:
         """Whether each row is known to fail."""
-        return self.event | self.bracketed
+        return self.event | self.interval_censored
 
     @property
     def copies(self) -> Array:
@@ -171,7 +171,11 @@ class SurvivalData:
     def span_by_stratum(self) -> tuple[Array, Array]:
         """Give the first and the last time at which anyone is seen in each stratum."""
         first, last = np.full(len(self.strata), np.inf), np.zeros(len(self.strata))
-        seen = self.stop if self.upper is None else np.where(self.bracketed, self.upper, self.stop)
+        seen = (
+            self.stop
+            if self.upper is None
+            else np.where(self.interval_censored, self.upper, self.stop)
+        )
         if len(first) == 1:
             return np.array([max(self.entry.min(), 0)]), np.array([seen.max()])
         np.minimum.at(first, self.strata.codes, np.maximum(self.entry, 0))

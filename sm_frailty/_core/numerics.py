@@ -114,3 +114,20 @@ def weighted_quantiles(values: Array, weights: Array, levels: Any) -> Array:
         order = np.argsort(row)
         out[:, i] = np.interp(levels, np.cumsum(mass[order]) - mass[order] / 2, row[order])
     return out
+
+
+def dependent_columns(gram: Array, reference: Array) -> list[int]:
+    """Find the first column that is a linear combination of earlier ones; list those, and it last.
+
+    ``gram`` is X'X. A column counts as dependent when its residual sum of squares is negligible
+    beside its entry in ``reference``.
+    """
+    scale = np.sqrt(np.where(reference > 0, reference, 1))
+    gram = gram / np.outer(scale, scale)
+    residual = gram.copy()
+    for j in range(len(gram)):
+        if residual[j, j] < 1e-12:
+            coefficients = np.linalg.solve(gram[:j, :j], gram[:j, j])
+            return [*np.flatnonzero(np.abs(coefficients) > 1e-6).tolist(), j]
+        residual[j:, j:] -= np.outer(residual[j:, j], residual[j, j:] / residual[j, j])
+    return []

@@ -63,7 +63,7 @@ def position_of(label: Any, labels: list[Any], name: str) -> int:
     return labels.index(label)
 
 
-def crossed(index: pd.Index, labels: list[Any], name: str) -> pd.MultiIndex:
+def index_product(index: pd.Index, labels: list[Any], name: str) -> pd.MultiIndex:
     """Pair each entry of an index with each of some labels."""
     outer = index if isinstance(index, pd.MultiIndex) else pd.MultiIndex.from_arrays([index])
     return pd.MultiIndex(

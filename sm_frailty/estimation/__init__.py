@@ -28,15 +28,14 @@ jet
 
 Files
 -----
+assembly
+    Builds the fitter of a model. The part that belongs to the frailty comes from ``structures``.
 estimate, coordinates
     What a fitter offers and returns; the internal scale and its named blocks of parameters.
 marginal, spans
     The part of the likelihood that all baselines share.
-parametric, cox, exact_ties, risk_sets/
+parametric, general_hazard, cox, exact_ties, risk_sets/
     The part that belongs to the baseline.
-structure, cells, nested, additive, parameters, integral, intervals
-    The part that belongs to the frailty: log M, its derivatives and its parameters. They import
-    nothing else from this package.
 penalties/
     Quadratic penalties, and the choice of their weights.
 marginal_fitter, profile, two_stage, laplace/

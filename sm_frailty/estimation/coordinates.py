@@ -39,6 +39,8 @@ class Coordinates:
         The baselines take time in multiples of this.
     baselines
         One for each stratum; none for a Cox model, whose jumps are nuisance parameters.
+    hazard_form
+        How the covariates enter, by its name in ``HAZARD_FORMS``.
     """
 
     centre: Array
@@ -46,6 +48,7 @@ class Coordinates:
     offset_centre: Array
     time_unit: float = 1.0
     baselines: list[Baseline] = field(default_factory=list)
+    hazard_form: str = "proportional"
 
     @classmethod
     def of(cls, data: SurvivalData, centred: bool = True, **rest: Any) -> Coordinates:
@@ -83,7 +86,7 @@ class Coordinates:
         return self._block_positions[name]
 
     @property
-    def blocks(self) -> list[slice]:
+    def baseline_blocks(self) -> list[slice]:
         """The positions of each stratum's part of the baseline block."""
         edges = np.cumsum([self.block("baseline").start, *(len(b.domains) for b in self.baselines)])
         return [slice(int(first), int(last)) for first, last in pairwise(edges)]
@@ -140,7 +143,9 @@ class Coordinates:
         The internal baseline is H(time_unit t) exp(centre' beta + offset_centre).
         """
         converted = []
-        for code, (baseline, block) in enumerate(zip(self.baselines, self.blocks, strict=True)):
+        for code, (baseline, block) in enumerate(
+            zip(self.baselines, self.baseline_blocks, strict=True)
+        ):
             shift = sum(x * at for x, at in zip(coefficients, self.centre[code], strict=True) if at)
             log_factor = sign * (shift + self.offset_centre[code])
             converted += baseline._rescaled(

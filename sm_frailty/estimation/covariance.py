@@ -20,23 +20,6 @@ def invert_information(information: Array) -> Array:
     return (inverse + inverse.T) / 2
 
 
-def dependent_columns(gram: Array, reference: Array) -> list[int]:
-    """Find the first column that is a linear combination of earlier ones; list those, and it last.
-
-    ``gram`` is X'X. A column counts as dependent when its residual sum of squares is negligible
-    beside its entry in ``reference``.
-    """
-    scale = np.sqrt(np.where(reference > 0, reference, 1))
-    gram = gram / np.outer(scale, scale)
-    residual = gram.copy()
-    for j in range(len(gram)):
-        if residual[j, j] < 1e-12:
-            coefficients = np.linalg.solve(gram[:j, :j], gram[:j, j])
-            return [*np.flatnonzero(np.abs(coefficients) > 1e-6).tolist(), j]
-        residual[j:, j:] -= np.outer(residual[j:, j], residual[j, j:] / residual[j, j])
-    return []
-
-
 class Units:
     """The independent units of the sandwich estimator: any clusters, or else the subjects."""
 
@@ -53,6 +36,6 @@ class Units:
         """Sum scores within units, along the last axis."""
         return sum_by(self.codes, by_row * self.scale, self.count)
 
-    def spread(self, by_unit: Array) -> Array:
+    def to_rows(self, by_unit: Array) -> Array:
         """Apply the transpose of ``total``."""
         return by_unit[self.codes] * self.scale

@@ -22,13 +22,13 @@ from .. import _kernels
 from .._core.data import SurvivalData
 from .._core.numerics import chunks, sum_by, weighted_gram
 from .._core.typing import Array
+from ..structures.integration.base import Integrator
 from . import conjugate_gradients
 from .conjugate_gradients import NotPositiveError
 from .coordinates import Coordinates
 from .marginal import MarginalLikelihood, MarginalPoint
 from .newton import ROUGH, TIGHT, Quadratic
 from .risk_sets import EventShares, JumpTimes, RiskSetBuilder, at_risk_while_observed
-from .structure import Structure
 
 # Multiples of its diagonal that are added in turn, until the jumps' information is positive.
 _DAMPINGS = (0, 0.03, 0.3, 3, 30, 1e3, 1e6)
@@ -43,7 +43,7 @@ class CoxLikelihood(MarginalLikelihood):
     def __init__(
         self,
         data: SurvivalData,
-        structure: Structure,
+        integrator: Integrator,
         coordinates: Coordinates,
         left_truncated: bool,
         times: JumpTimes,
@@ -52,10 +52,10 @@ class CoxLikelihood(MarginalLikelihood):
         self._build_risk_sets = build_risk_sets
         self.times, self.jump_weights = times, times.weights
         self.constant = np.sum(self.jump_weights * (1 - np.log(self.jump_weights)))
-        super().__init__(data, structure, coordinates, left_truncated)
+        super().__init__(data, integrator, coordinates, left_truncated)
 
     def _prepare_baseline(self) -> None:
-        self.coverage = self._build_risk_sets(self.times, self.data, self.spans)
+        self.risk_sets = self._build_risk_sets(self.times, self.data, self.spans)
 
     @property
     def cell(self) -> Array:
@@ -97,23 +97,23 @@ class CoxPoint(MarginalPoint):
         if likelihood.has_frailty:
             self.jumps = np.exp(nuisance)
         else:
-            self.jumps = likelihood.jump_weights / likelihood.coverage.over_risk_sets(self.risk)
+            self.jumps = likelihood.jump_weights / likelihood.risk_sets.over_risk_sets(self.risk)
             nuisance = np.log(self.jumps)
         self.nuisance = nuisance
-        rest = self._integrate(likelihood.coverage.over_spans(self.jumps, self.risk))
+        rest = self._integrate(likelihood.risk_sets.over_spans(self.jumps, self.risk))
         self.value = rest + float(np.sum(likelihood.jump_weights * nuisance) + likelihood.constant)
 
     def to_cells(self, change: Array, scale: Array | None = None) -> Array:
         """Give B @ change, the change in the cells' exposures for a change in the log jumps."""
         likelihood, risk = self.likelihood, self.risk if scale is None else self.risk * scale
-        return likelihood.coverage.over_spans(
+        return likelihood.risk_sets.over_spans(
             self.jumps * change, risk, likelihood.cell, len(self.exposure)
         )
 
     def to_jumps(self, by_cell: Array, scale: Array | None = None) -> Array:
         """Apply the transpose of ``to_cells``. ``scale`` multiplies each span's risk."""
         likelihood, risk = self.likelihood, self.risk if scale is None else self.risk * scale
-        return self.jumps * likelihood.coverage.over_risk_sets(risk, by_cell, likelihood.cell)
+        return self.jumps * likelihood.risk_sets.over_risk_sets(risk, by_cell, likelihood.cell)
 
     @cached_property
     def expected(self) -> Array:
@@ -134,11 +134,11 @@ class CoxPoint(MarginalPoint):
         if common_information <= 0:
             raise NotPositiveError
 
-        coverage, cell = self.likelihood.coverage, self.likelihood.cell
+        coverage, cell = self.likelihood.risk_sets, self.likelihood.cell
 
         def multiply(change: Array) -> Array:
             out = coverage.over_risk_sets(
-                self.risk, self.integral.spread(self.to_cells(change)), cell
+                self.risk, self.integral.times_covariance(self.to_cells(change)), cell
             )
             _kernels.finish_product(diagonal, change, self.jumps, out)
             return out
@@ -157,7 +157,7 @@ class CoxPoint(MarginalPoint):
             size = np.maximum(self.expected, 0.1 * self.likelihood.jump_weights)
             diagonal = self.expected + damping * size
             # Raising every jump while the frailties fall is nearly free, and is the slow direction.
-            common_information = diagonal.sum() - self.exposure @ self.integral.spread(
+            common_information = diagonal.sum() - self.exposure @ self.integral.times_covariance(
                 self.exposure
             )
             self._diagonals[damping] = diagonal, 1 / ((1 + damping) * size), common_information
@@ -171,7 +171,7 @@ class CoxPoint(MarginalPoint):
         With J their information, s their score and C their cross-information with the parameters,
         the profile has the gradient g - C J^-1 s and the information I - C J^-1 C'.
         """
-        likelihood, integral, coverage = self.likelihood, self.integral, self.likelihood.coverage
+        likelihood, integral, coverage = self.likelihood, self.integral, self.likelihood.risk_sets
         slopes = self._coefficient_slopes()
         gradient, information = self._derivatives(slopes)
         if not likelihood.has_frailty:
@@ -187,7 +187,7 @@ class CoxPoint(MarginalPoint):
             if rough is not None:
                 return rough
 
-        through_cells = np.vstack([integral.spread(slopes), integral.cross])
+        through_cells = np.vstack([integral.times_covariance(slopes), integral.cross])
         minus_mean_risk, minus_jumps = self.risk * self.span_slope, -self.jumps
 
         def target(i: int) -> Array:
@@ -265,7 +265,7 @@ class CoxPoint(MarginalPoint):
         """Give each row's score along a change in the log jumps."""
         likelihood = self.likelihood
         minus_mean_risk = self.risk * self.integral.slope[likelihood.cell]
-        exposed = likelihood.coverage.over_spans(self.jumps * change, minus_mean_risk)
+        exposed = likelihood.risk_sets.over_spans(self.jumps * change, minus_mean_risk)
         by_row = sum_by(likelihood.spans.row, exposed, len(likelihood.data))
         return likelihood.event_shares.to_rows(change) + by_row
 

@@ -104,7 +104,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Expansion:
+class LocalLikelihood:
     """The likelihood at an estimate, with its derivatives: the input of the delta method.
 
     ``active`` marks the internal parameters that were free to move. For a robust fit, ``sandwich``
@@ -160,5 +160,5 @@ class Fitter(ABC):
         """
 
     @abstractmethod
-    def expansion(self, estimate: Estimate) -> Expansion:
+    def expansion(self, estimate: Estimate) -> LocalLikelihood:
         """Give the likelihood at the estimate, with its derivatives there."""

@@ -19,11 +19,11 @@ from .._core.data import SurvivalData
 from .._core.numerics import ragged_range
 from .._core.typing import Array
 from ..exceptions import LimitError
+from ..structures.shared import SharedIntegrator
 from .coordinates import Coordinates
 from .cox import CoxLikelihood, CoxPoint
 from .newton import TIGHT, Quadratic
 from .risk_sets import JumpTimes
-from .structure import Shared
 
 MOST_OPERATIONS = 4e9
 MOST_NUMBERS = 1e8
@@ -47,7 +47,7 @@ class ExactTiesLikelihood(CoxLikelihood):
     def __init__(
         self, data: SurvivalData, coordinates: Coordinates, times: JumpTimes, discrete: bool
     ) -> None:
-        super().__init__(data, Shared.absent(len(data)), coordinates, False, times)
+        super().__init__(data, SharedIntegrator.absent(len(data)), coordinates, False, times)
         self.discrete = discrete
         first = times.passed(data.strata.codes, data.entry)
         end = times.passed(data.strata.codes, data.stop)

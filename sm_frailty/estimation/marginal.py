@@ -19,20 +19,22 @@ import numpy as np
 from .._core.data import SurvivalData, risk_order
 from .._core.numerics import sum_by, weighted_gram, weighted_sum_by
 from .._core.typing import Array
+from ..hazards import Proportional
+from ..structures.integration.base import Integrator
+from ..structures.integration.integral import Integral
+from ..structures.integration.intervals import IntervalIntegrator
+from ..structures.integration.parameters import Layout
+from ..structures.shared import SharedIntegrator
 from .coordinates import Coordinates
-from .integral import Integral
-from .intervals import IntervalIntegrator
 from .newton import Evaluate, Point, Quadratic, Search
-from .parameters import Layout
 from .spans import Spans
-from .structure import Shared, Structure
 
 
 class MarginalLikelihood(ABC):
     """Turns data into spans and cells, and integrates the frailty out of them.
 
-    The cells are the structure's own, then one for each censoring interval, then, under left
-    truncation, the structure's own again for the exposure before entry.
+    The cells are the integrator's own, then one for each censoring interval, then, under left
+    truncation, the integrator's own again for the exposure before entry.
 
     Attributes
     ----------
@@ -42,29 +44,29 @@ class MarginalLikelihood(ABC):
         The standardised covariates, and the offset plus the log of the row's weight.
     event_exog, event_offset : (k,) and float
         The same summed over the events, without the log weights.
-    events : (the structure's cells,)
+    events : (the integrator's cells,)
     cluster, cell_cluster : (rows,) and (cells,)
     """
 
     def __init__(
         self,
         data: SurvivalData,
-        structure: Structure,
+        integrator: Integrator,
         coordinates: Coordinates,
         left_truncated: bool,
     ) -> None:
         self.data, self.coordinates = data, coordinates
         self.event_weights = data.weights * data.event
         self.event_offset = self.event_weights @ coordinates.offset(data.rows)
-        self.left_truncated = left_truncated and structure.is_random
-        self._set_structure(structure)
+        self.left_truncated = left_truncated and integrator.is_random
+        self._set_integrator(integrator)
         self._build_spans()
 
-    def with_structure(self, structure: Structure) -> Self:
+    def with_integrator(self, integrator: Integrator) -> Self:
         """Give the likelihood of the same data under other frailties."""
         other = copy.copy(self)
-        other.left_truncated = self.left_truncated and structure.is_random
-        other._set_structure(structure)
+        other.left_truncated = self.left_truncated and integrator.is_random
+        other._set_integrator(integrator)
         if (
             self.left_truncated
             or self.data.upper is not None
@@ -72,31 +74,34 @@ class MarginalLikelihood(ABC):
         ):
             other._build_spans()
         else:
-            other.spans = replace(self.spans, cell=structure.cell.astype(np.int32)[self.spans.row])
+            other.spans = replace(self.spans, cell=integrator.cell.astype(np.int32)[self.spans.row])
         return other
 
-    def _set_structure(self, structure: Structure) -> None:
+    def _set_integrator(self, integrator: Integrator) -> None:
         """Count each cell's events, and place the cells in clusters."""
-        data, self.structure, self.has_frailty = self.data, structure, structure.is_random
-        self.cluster = structure.cell_cluster[structure.cell]
+        data, self.integrator, self.has_frailty = self.data, integrator, integrator.is_random
+        self.cluster = integrator.cell_cluster[integrator.cell]
 
         # A sampling weight multiplies a cluster's integral; the others act inside it.
         self.cluster_weights: Array | None = None
         self.row_weights = data.weights
         if data.weight_type == "sampling" and self.has_frailty:
-            self.cluster_weights = np.empty(structure.clusters)
+            self.cluster_weights = np.empty(integrator.clusters)
             self.cluster_weights[self.cluster] = data.weights
             self.row_weights = np.ones(len(data))
 
-        own = structure.cell_cluster
-        self.events = sum_by(structure.cell, self.row_weights * data.event, len(own))
-        structure.check_events(self.events)
+        own = integrator.cell_cluster
+        self.events = sum_by(integrator.cell, self.row_weights * data.event, len(own))
+        integrator.check_events(self.events)
         self.intervals, owners = None, [own]
         if data.upper is not None:
-            assert isinstance(structure, Shared)
-            owner, power = structure.cell[data.bracketed], self.row_weights[data.bracketed]
+            assert isinstance(integrator, SharedIntegrator)
+            owner, power = (
+                integrator.cell[data.interval_censored],
+                self.row_weights[data.interval_censored],
+            )
             self.intervals = (
-                IntervalIntegrator(structure.family, self.events, owner, power)
+                IntervalIntegrator(integrator.family, self.events, owner, power)
                 if len(owner)
                 else None
             )
@@ -105,15 +110,15 @@ class MarginalLikelihood(ABC):
 
     def _build_spans(self) -> None:
         """Cut the follow-up into spans, sort them, and standardise their covariates."""
-        data, cell, weights = self.data, self.structure.cell.astype(np.int32), self.row_weights
+        data, cell, weights = self.data, self.integrator.cell.astype(np.int32), self.row_weights
         rows, never = np.arange(len(data)), np.zeros(len(data), dtype=bool)
         origin = np.full(len(data), -1.0)
         start = origin if self.left_truncated else data.entry
         parts = [Spans(rows, cell, start, data.stop, weights, data.event)]
         if data.upper is not None:
-            cells = np.cumsum(data.bracketed, dtype=np.int32) + (len(self.events) - 1)
+            cells = np.cumsum(data.interval_censored, dtype=np.int32) + (len(self.events) - 1)
             spans = Spans(rows, cells, data.stop, data.upper, np.ones(len(data)), never)
-            parts.append(spans.take(data.bracketed))
+            parts.append(spans.take(data.interval_censored))
         if self.left_truncated:
             cells = cell + (len(self.cell_cluster) - len(self.events))
             parts.append(Spans(rows, cells, origin, data.entry, weights, never))
@@ -142,17 +147,17 @@ class MarginalLikelihood(ABC):
         """Give each span's weight times its relative hazard."""
         linear = params[self.coordinates.block("coefficients")] @ self.span_exog
         linear += self.span_offset
-        return np.exp(linear, out=linear)
+        return Proportional.relative_hazard(linear)
 
     def integrate(self, exposure: Array, values: Array) -> Integral:
         """Integrate the frailty out, given the exposure of every cell."""
         split = len(exposure) - self.left_truncated * len(self.events)
         if self.intervals is None:
-            integral = self.structure.integrate(self.events, exposure[:split], values)
+            integral = self.integrator.integrate(self.events, exposure[:split], values)
         else:
             integral = self.intervals.integrate(exposure[:split], values)
         if self.left_truncated:
-            entered = self.structure.integrate(0 * self.events, exposure[split:], values)
+            entered = self.integrator.integrate(0 * self.events, exposure[split:], values)
             integral = integral.conditioned_on(entered)
         if self.cluster_weights is not None:
             integral = integral.weighted(
@@ -164,8 +169,8 @@ class MarginalLikelihood(ABC):
         """Give the events and exposures on which the posterior of each frailty depends."""
         cells = len(self.events)
         histories = {"events": self.events, "exposure": exposure[:cells]}
-        if not isinstance(self.structure, Shared):
-            histories["cluster"] = self.structure.cell_cluster
+        if not isinstance(self.integrator, SharedIntegrator):
+            histories["cluster"] = self.integrator.cell_cluster
         if self.intervals is not None:
             owner, power = self.intervals.owner, self.intervals.power
             across = exposure[cells : cells + len(owner)]
@@ -179,9 +184,9 @@ class MarginalLikelihood(ABC):
     def search(self, evaluate: Evaluate, maxiter: int, layout: Layout | None = None) -> Search:
         """Set up the maximisation of ``evaluate``, which is ``at`` less any penalty.
 
-        The frailty block is searched as ``layout`` has it; by default, as the structure does.
+        The frailty block is searched as ``layout`` has it; by default, as the integrator does.
         """
-        frailty, size = layout or self.structure.layout, self.coordinates.size
+        frailty, size = layout or self.integrator.layout, self.coordinates.size
         # The more events a cell has, the smaller the variance that it can tell from zero.
         tolerance = 1e-3 / np.sqrt(max(1, self.events.max() / 100))
         boundaries = np.array([len(p.domain.edges) for p in frailty.parameters])
@@ -230,6 +235,11 @@ class MarginalPoint(Point):
         slope = self.integral.slope
         return slope[0] if len(slope) == 1 else slope.take(self.likelihood.spans.cell)
 
+    @property
+    def span_curvature(self) -> Array:
+        """The second derivative of each span's exposure in eta: the exposure, if proportional."""
+        return self.span_exposure
+
     def _integrate(self, span_exposure: Array) -> float:
         """Give the log-likelihood, except the log baseline hazard at the events."""
         likelihood = self.likelihood
@@ -256,12 +266,12 @@ class MarginalPoint(Point):
         gradient[beta] += likelihood.event_exog
 
         hessian = np.empty((len(gradient), len(gradient)))
-        with_exposures = np.vstack([integral.spread(exposure_slopes), integral.cross])
+        with_exposures = np.vstack([integral.times_covariance(exposure_slopes), integral.cross])
         hessian[:, rest] = with_exposures @ exposure_slopes.T
         hessian[rest, frailty] = hessian[frailty, rest].T
         hessian[frailty, frailty] = integral.hessians.sum(axis=2)
-        minus_expected = self.span_slope * self.span_exposure
-        hessian[beta, beta] += weighted_gram(likelihood.span_exog, minus_expected)
+        curvature = self.span_slope * self.span_curvature
+        hessian[beta, beta] += weighted_gram(likelihood.span_exog, curvature)
         return gradient, -hessian
 
     def _coefficient_slopes(self) -> Array:
@@ -277,7 +287,7 @@ class MarginalPoint(Point):
         scores = np.zeros((len(self.params), rows))
         scores[likelihood.coordinates.block("coefficients")] = likelihood.exog * residual
         # A cluster's score in the frailty parameters is assigned to one of its rows.
-        one_row = np.zeros(likelihood.structure.clusters, dtype=np.intp)
+        one_row = np.zeros(likelihood.integrator.clusters, dtype=np.intp)
         one_row[likelihood.cluster] = np.arange(rows)
         scores[likelihood.coordinates.block("frailty"), one_row] = self.integral.scores
         return scores

@@ -12,9 +12,11 @@ import numpy as np
 from .._core.jet import Jet, as_jet, variables
 from .._core.typing import Array, Smooth
 from ..domains import Domain
+from ..structures.integration.parameters import Layout
+from ..structures.shared import SharedIntegrator
 from .covariance import Units, invert_information
 from .cox import CoxLikelihood
-from .estimate import BoundaryTest, Estimate, Expansion, Fitter, Settings
+from .estimate import BoundaryTest, Estimate, Fitter, LocalLikelihood, Settings
 from .marginal import MarginalLikelihood, MarginalPoint
 from .newton import (
     SAME_MAXIMUM,
@@ -26,12 +28,10 @@ from .newton import (
     differentiate,
     maximize,
 )
-from .parameters import Layout
 from .penalties import PenalizedPoint, Trial, penalties_of
 from .penalties.roughness import ROUGHNESS
 from .penalties.weights import choose_weights
 from .profile import Start, fix_regression_parameter, profile_deviance
-from .structure import Shared
 
 
 def _unpenalized(point: Point) -> MarginalPoint:
@@ -46,21 +46,21 @@ class MarginalFitter(Fitter):
 
     def __init__(self, likelihood: MarginalLikelihood) -> None:
         self.likelihood, self.data = likelihood, likelihood.data
-        self.coordinates, self.structure = likelihood.coordinates, likelihood.structure
+        self.coordinates, self.integrator = likelihood.coordinates, likelihood.integrator
         self.penalties = penalties_of(likelihood)
         self._weights: dict[str, float] = {}
 
     @property
     def frailty_domains(self) -> dict[str, Domain]:
         """The names and ranges of the estimated frailty parameters."""
-        return self.structure.reported_domains
+        return self.integrator.reported_domains
 
     @cached_property
     def ordinary(self) -> MarginalLikelihood:
         """The likelihood without the frailty."""
         if not self.likelihood.has_frailty:
             return self.likelihood
-        return self.likelihood.with_structure(Shared.absent(len(self.data)))
+        return self.likelihood.with_integrator(SharedIntegrator.absent(len(self.data)))
 
     def risk_set_variation(self) -> tuple[Array, Array] | None:
         """Give the covariates' sums of squares within risk sets, and a scale; None if not Cox."""
@@ -143,22 +143,22 @@ class MarginalFitter(Fitter):
         bases = [null.x for null in nulls if null.converged and not null.drifting().any()]
         if len(bases) < len(nulls) or len(starts) > 1:
             bases += starts
-        for values in self.structure.starts:
+        for values in self.integrator.starts:
             if best and best.converged and not self._may_be_local(search, best):
                 break
             for base in bases:
-                start = np.r_[base, self.structure.layout.working(values)]
+                start = np.r_[base, self.integrator.layout.working(values)]
                 climbed = maximize(search, start, nuisance)
                 best = climbed if best is None else better_of(best, climbed)
         assert best is not None
-        if self.structure.nests_ordinary and not best.point.value > nulls[0].point.value + 1e-7:
-            at_zero = np.r_[nulls[0].x, np.zeros(len(self.structure.parameters))]
+        if self.integrator.nests_ordinary and not best.point.value > nulls[0].point.value + 1e-7:
+            at_zero = np.r_[nulls[0].x, np.zeros(len(self.integrator.parameters))]
             best = better_of(maximize(search, at_zero, nuisance), best)
         return best, nulls[0]
 
     def _may_be_local(self, search: Search, iterate: Iterate) -> bool:
         """Say whether another start could find a higher maximum."""
-        parameters = self.structure.parameters
+        parameters = self.integrator.parameters
         has_free_shape = any(p.depends_on is not None and p.fixed is None for p in parameters)
         if has_free_shape or len(self.ordinary.starts()) > 1:
             return True
@@ -170,11 +170,11 @@ class MarginalFitter(Fitter):
         if self.data.weight_type == "sampling":
             return []
         tests, size = [], self.coordinates.size
-        values = self.structure.reported(list(best.point.params[size:]))
-        for reported, extra in self.structure.variances_to_test():
+        values = self.integrator.reported(list(best.point.params[size:]))
+        for reported, extra in self.integrator.variances_to_test():
             if values[reported] == 0:
                 value = best.point.value
-            elif self.structure.is_ordinary_without([reported]):
+            elif self.integrator.is_ordinary_without([reported]):
                 value = null.point.value
             else:
                 near = best.point.params, best.point.nuisance
@@ -188,7 +188,7 @@ class MarginalFitter(Fitter):
     ) -> Iterate:
         """Maximise with one reported frailty parameter fixed, from internal parameters ``near``."""
         size = self.coordinates.size
-        layout, start = self.structure.with_fixed(reported, value, near[size:])
+        layout, start = self.integrator.with_fixed(reported, value, near[size:])
         x = np.r_[near[:size], layout.working(start)]
         return maximize(self._search(self.likelihood, maxiter, layout), x, nuisance)
 
@@ -203,14 +203,14 @@ class MarginalFitter(Fitter):
             cov = influence @ influence.T
 
         # The shape of a frailty with no variance is arbitrary, so it gets a standard value.
-        is_shape = [False] * size + [p.depends_on is not None for p in self.structure.parameters]
+        is_shape = [False] * size + [p.depends_on is not None for p in self.integrator.parameters]
         x = np.where(search.unidentified(iterate.x) & np.array(is_shape, dtype=bool), 0, iterate.x)
         internal = np.array(search.reparametrize(list(x)), dtype=float)
         params, natural_cov = self._delta_method(internal, cov, iterate.active)
 
         first_entry, follow_up = self.data.span_by_stratum()
         boundary, drifting = search.on_boundary(x), iterate.drifting()
-        flags = self.structure.reported_flags(internal[size:], boundary[size:], drifting[size:])
+        flags = self.integrator.reported_flags(internal[size:], boundary[size:], drifting[size:])
         return Estimate(
             params=params,
             cov=natural_cov,
@@ -273,19 +273,19 @@ class MarginalFitter(Fitter):
         regression_part = [
             d.natural(x) for d, x in zip(self.coordinates.domains, in_user_units, strict=False)
         ]
-        return regression_part + self.structure.reported(in_user_units[len(regression_part) :])
+        return regression_part + self.integrator.reported(in_user_units[len(regression_part) :])
 
     def _internal(self, natural: Sequence[Smooth]) -> list[Smooth]:
         in_user_units = [
             d.working(x) for d, x in zip(self.coordinates.domains, natural, strict=False)
         ]
         return self.coordinates.to_internal(
-            in_user_units + self.structure.internal(natural[len(in_user_units) :])
+            in_user_units + self.integrator.internal(natural[len(in_user_units) :])
         )
 
     def _working(self, params: Array) -> Array:
         internal, size = self._internal(list(params)), self.coordinates.size
-        return np.r_[internal[:size], self.structure.layout.working(internal[size:])]
+        return np.r_[internal[:size], self.integrator.layout.working(internal[size:])]
 
     def _point_at(self, params: Array) -> MarginalPoint:
         """Evaluate at natural parameters, with no penalty and with any jumps profiled out."""
@@ -315,14 +315,14 @@ class MarginalFitter(Fitter):
             _, score, information = change_variables(quadratic, internal, len(params))
         return score, -information
 
-    def expansion(self, estimate: Estimate) -> Expansion:
+    def expansion(self, estimate: Estimate) -> LocalLikelihood:
         """Give the likelihood at the estimate, with its penalised derivatives there."""
         search = self._with_weights_of(estimate)._search(self.likelihood)
         with np.errstate(all="ignore"):
             point = search.evaluate(estimate.internal, estimate.log_jumps)
             iterate = differentiate(search, estimate.working, point)
         sandwich = (self.units, self.influence(iterate)) if estimate.robust else None
-        return Expansion(_unpenalized(point), iterate.quadratic, iterate.active, sandwich)
+        return LocalLikelihood(_unpenalized(point), iterate.quadratic, iterate.active, sandwich)
 
     def profile(self, estimate: Estimate, index: int) -> Callable[[float], float]:
         """Give the profile deviance of one parameter, with the penalties' weights fixed."""

@@ -11,20 +11,23 @@ from .._core.jet import Jet, variables
 from .._core.numerics import sum_by, weighted_sum_by
 from .._core.typing import Array
 from ..baselines import Baseline
+from ..hazards import Proportional
+from ..structures.integration.base import Integrator
 from .coordinates import Coordinates
 from .marginal import MarginalLikelihood, MarginalPoint
 from .newton import TIGHT, Quadratic
-from .structure import Structure
 
 
 def _failure_times(data: SurvivalData) -> Array:
     """Give each row's time, with the middle of an interval for a failure within one."""
     if data.upper is None:
         return data.stop
-    return np.where(data.bracketed, (data.stop + data.upper) / 2, data.stop)
+    return np.where(data.interval_censored, (data.stop + data.upper) / 2, data.stop)
 
 
-def parametric_coordinates(data: SurvivalData, baseline: Baseline) -> Coordinates:
+def parametric_coordinates(
+    data: SurvivalData, baseline: Baseline, hazard_form: str = Proportional.name
+) -> Coordinates:
     """Adapt the baseline to each stratum, and choose the internal scales."""
     times, baselines = _failure_times(data), []
     for stratum, span in enumerate(zip(*data.span_by_stratum(), strict=True)):
@@ -34,10 +37,14 @@ def parametric_coordinates(data: SurvivalData, baseline: Baseline) -> Coordinate
     # A high quantile keeps the longest times from overflowing the steepest baselines.
     typical = np.quantile(times[times > 0], 0.9)
     unit = baseline._time_unit(float(typical))
-    return Coordinates.of(data, baseline.has_multiplier, time_unit=unit, baselines=baselines)
+    # Only a multiplier of the hazard can take up a shift of the linear predictor.
+    centred = baseline.has_multiplier and hazard_form == Proportional.name
+    return Coordinates.of(
+        data, centred, time_unit=unit, baselines=baselines, hazard_form=hazard_form
+    )
 
 
-class Ends:
+class SpanEnds:
     """The times at which H0 must be evaluated to give H0(stop) - H0(start) for some spans.
 
     They are the distinct positive ends, or simply the stops if merging ties would save little.
@@ -82,7 +89,7 @@ class _Stratum:
     baseline: Baseline
     block: slice
     spans: slice
-    ends: Ends
+    ends: SpanEnds
     event_rows: Array
     event_times: Array
     event_position: Array
@@ -96,11 +103,11 @@ class ParametricLikelihood(MarginalLikelihood):
     def __init__(
         self,
         data: SurvivalData,
-        structure: Structure,
+        integrator: Integrator,
         coordinates: Coordinates,
         left_truncated: bool,
     ) -> None:
-        super().__init__(data, structure, coordinates, left_truncated)
+        super().__init__(data, integrator, coordinates, left_truncated)
         # A hazard per internal unit of time is time_unit times the hazard per unit of the user's.
         self.constant = -self.event_weights.sum() * np.log(coordinates.time_unit)
 
@@ -121,9 +128,9 @@ class ParametricLikelihood(MarginalLikelihood):
         crude_rate = data.weights[rows & data.failed].sum() / time_at_risk
         return _Stratum(
             baseline,
-            self.coordinates.blocks[code],
+            self.coordinates.baseline_blocks[code],
             spans,
-            Ends(self.spans.start[spans] / unit, self.spans.stop[spans] / unit),
+            SpanEnds(self.spans.start[spans] / unit, self.spans.stop[spans] / unit),
             event_rows,
             event_times,
             position,
@@ -131,7 +138,7 @@ class ParametricLikelihood(MarginalLikelihood):
             baseline._starts(float(np.log(crude_rate))),
         )
 
-    def at(self, params: Array, nuisance: Array) -> ParametricPoint:
+    def at(self, params: Array, nuisance: Array) -> MarginalPoint:
         """Evaluate at internal parameters."""
         return ParametricPoint(self, params)
 

@@ -11,11 +11,11 @@ from .._core.typing import Array
 from ..exceptions import UnsupportedError
 from .covariance import invert_information
 from .cox import CoxPoint
-from .estimate import Expansion
+from .estimate import LocalLikelihood
 from .risk_sets import Coverage
 
 
-def time_trend_scores(expansion: Expansion, trend: Array) -> tuple[Array, Array]:
+def time_trend_scores(expansion: LocalLikelihood, trend: Array) -> tuple[Array, Array]:
     """Give the score (k,) and its variance (k, k) for gamma = 0 in beta(t) = beta + gamma g(t).
 
     ``trend`` is g at each jump. The variance allows for everything estimated: coefficients, jumps
@@ -30,12 +30,12 @@ def time_trend_scores(expansion: Expansion, trend: Array) -> tuple[Array, Array]
     def products(by_jump: Array) -> Array:
         minus_mean_risk = point.risk * integral.slope[likelihood.cell]
         return (
-            -(exog * likelihood.coverage.over_spans(point.jumps * by_jump, minus_mean_risk))
+            -(exog * likelihood.risk_sets.over_spans(point.jumps * by_jump, minus_mean_risk))
             @ exog.T
         )
 
     slopes = np.array([point.to_cells(trend, column) for column in exog])
-    spread = integral.spread(slopes)
+    spread = integral.times_covariance(slopes)
     score = likelihood.exog @ likelihood.event_shares.to_rows(trend) + slopes @ integral.slope
     # The information of gamma with the log jumps, with itself, and with the other parameters.
     with_jumps = np.array(
@@ -65,7 +65,7 @@ def homogeneity_score(point: CoxPoint, information: Array, cluster: Array) -> tu
     stretches instead.
     """
     likelihood = point.likelihood
-    times, rows, coverage = likelihood.times, likelihood.spans.row, likelihood.coverage
+    times, rows, coverage = likelihood.times, likelihood.spans.row, likelihood.risk_sets
     if not isinstance(coverage, Coverage):
         raise UnsupportedError("The test of homogeneity cannot take weights that change with time.")
     risk, event, group = point.risk, 1.0 * likelihood.data.event[rows], cluster[rows]

@@ -11,7 +11,7 @@ from scipy import linalg
 from .._core.data import SurvivalData
 from .._core.typing import Array
 from ..domains import Domain
-from .estimate import Estimate, Expansion, Fitter, Settings
+from .estimate import Estimate, Fitter, LocalLikelihood, Settings
 
 
 class TwoStageFitter(Fitter):
@@ -85,6 +85,6 @@ class TwoStageFitter(Fitter):
         own = stage.fit(Settings(quick=True))
         return stage.profile(own, index if index < self.k else index - self.k)
 
-    def expansion(self, estimate: Estimate) -> Expansion:
+    def expansion(self, estimate: Estimate) -> LocalLikelihood:
         """Give the joint likelihood at the estimate."""
         return self.joint.expansion(estimate)

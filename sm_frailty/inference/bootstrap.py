@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral
 
@@ -14,9 +13,11 @@ from .._core.jobs import run_jobs
 from .._core.messages import check_alpha, warn
 from .._core.numerics import ragged_range, sum_by
 from .._core.typing import Array
-from ..estimation.estimate import Estimate, Fitter, Settings
+from ..estimation.assembly import make_fitter
+from ..estimation.estimate import Estimate, Settings
 from ..exceptions import ConvergenceWarning, UnsupportedError
 from ..prediction.fitted_model import FittedModel
+from ..structures.base import FrailtyStructure
 
 _BATCH = 5
 
@@ -137,14 +138,14 @@ def resample(data: SurvivalData, unit: Array | None, rng: np.random.Generator) -
 
 
 def _refit(
-    rows: Callable[[], SurvivalData],
-    fitter_for: Callable[[SurvivalData, Estimate], Fitter],
+    original: SurvivalData,
+    structure: FrailtyStructure,
     estimate: Estimate,
     unit: Array | None,
     seeds: list[np.random.Generator],
 ) -> Array:
     """Give the estimates from a resample for each seed; NaN where there are none."""
-    original, out = rows(), np.full((len(seeds), len(estimate.params)), np.nan)
+    out = np.full((len(seeds), len(estimate.params)), np.nan)
     for row, rng in zip(out, seeds, strict=True):
         data = resample(original, unit, rng)
         failing = np.count_nonzero(sum_by(data.strata.codes, 1.0 * data.failed, len(data.strata)))
@@ -154,7 +155,9 @@ def _refit(
         ):
             continue
         try:
-            found = fitter_for(data, estimate).fit(Settings(method=estimate.method, quick=True))
+            found = make_fitter(structure, data, estimate).fit(
+                Settings(method=estimate.method, quick=True)
+            )
         except (ValueError, ArithmeticError):
             continue
         if found.converged and not found.drifting[: data.exog.shape[1]].any():
@@ -176,7 +179,7 @@ def cluster_bootstrap(
     units = data.cluster or min(data.groups, key=len, default=None)
     if units and (
         any(g.varying_group(units.codes) is not None for g in data.groups)
-        or fitted.spec.options.get("covariance_roots")
+        or fitted.spec.options.covariance_roots
     ):
         raise UnsupportedError(
             f"The frailties link different clusters of {units.name}, so those cannot be"
@@ -185,7 +188,7 @@ def cluster_bootstrap(
     seeds = np.random.default_rng(seed).spawn(n_resamples)
     unit = None if units is None else units.codes
     jobs = [
-        (fitted.rows, fitted.refits.on_rows, fitted.estimate, unit, seeds[i : i + _BATCH])
+        (data, fitted.structure, fitted.estimate, unit, seeds[i : i + _BATCH])
         for i in range(0, n_resamples, _BATCH)
     ]
     parts = run_jobs(_refit, jobs, n_jobs, progress, f"Bootstrap, {_BATCH} at a time")

@@ -11,8 +11,9 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests, multitest_alias
 
 from .._core.messages import check_alpha, choose
-from .._core.outcomes import crossed
+from .._core.outcomes import index_product
 from .._core.typing import Array
+from ..prediction.covariate_curves import expected_events
 from ..prediction.fitted_model import FittedModel
 from ..prediction.frailty_terms import require_cluster_frailties
 from ..prediction.incidence import first_rows, incidence_by_cluster
@@ -52,8 +53,8 @@ def compare_clusters(
         "pvalue": pvalue,
         "flag": np.where(pvalue < alpha, np.where(excess > 0, "high", "low"), ""),
     }
-    cells = crossed(fitted.spec.design.group_labels[0], causes, "cause")
-    index = crossed(cells, list(grid), "time")
+    cells = index_product(fitted.spec.design.group_labels[0], causes, "cause")
+    index = index_product(cells, list(grid), "time")
     return pd.DataFrame({name: part.ravel() for name, part in columns.items()}, index)
 
 
@@ -63,5 +64,5 @@ def observed_and_expected(fitted: FittedModel, outcome: Any) -> tuple[Array, Arr
     require_cluster_frailties(fitted)
     weights, cluster = data.weights * (data.outcome == position), data.groups[0].codes
     observed = np.bincount(cluster, weights * data.event)
-    expected = np.bincount(cluster, weights * fitted.curve.row_exposures(data))
+    expected = np.bincount(cluster, weights * expected_events(fitted.curve, data))
     return observed, expected * (observed.sum() / expected.sum())

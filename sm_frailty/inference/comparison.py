@@ -41,9 +41,9 @@ def _check_comparable(first: FittedModel, second: FittedModel) -> None:
             f"they use different rows, outcomes or weights ({a.counts.rows} and {b.counts.rows}"
             " rows). Drop the rows with missing values first, so that all fits use the same"
         )
-    elif first.is_cox and (a.risk_set_digest, a.options["ties"]) != (
+    elif first.is_cox and (a.risk_set_digest, a.options.baseline) != (
         b.risk_set_digest,
-        b.options["ties"],
+        b.options.baseline,
     ):
         reason = "their partial likelihoods have different strata or ties"
     elif "sampling" in (a.weight_type, b.weight_type) or a.weight_type != b.weight_type:
@@ -54,7 +54,7 @@ def _check_comparable(first: FittedModel, second: FittedModel) -> None:
         reason = 'only method="ml" maximises a likelihood. Refit with that'
         if "two_stage" in (first.estimate.method, second.estimate.method):
             reason += ", and without two_stage=True"
-    elif first.is_gaussian_laplace != second.is_gaussian_laplace and all(
+    elif first.structure.is_gaussian_laplace != second.structure.is_gaussian_laplace and all(
         spec.families and spec.families[0].domains for spec in (a, b)
     ):
         reason = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -13,14 +14,19 @@ from scipy import stats
 from .._core.jet import as_jet, variables
 from .._core.messages import check_alpha, choose
 from ..domains import CORRELATION, UNIT
+from ..estimation.assembly import make_fitter
 from ..exceptions import DataError, UnsupportedError
 from ..frailties import LogNormal
 from ..prediction.baseline_curves import curve_of
+from ..prediction.covariate_curves import expected_events
 from ..prediction.fitted_model import FittedModel
 from ..prediction.frailty_terms import require_cluster_frailties
 from ..prediction.intervals import normal_quantile
+from ..structures import structure_of
+from ..structures.gaussian import UncorrelatedLogNormal
+from ..structures.over_outcomes import OverOutcomes
 from .hypothesis import HypothesisTest, likelihood_ratio_test
-from .refitting import converged_fit
+from .refitting import converged_fit, with_cox_baseline
 
 
 def choose_pair(fitted: FittedModel, labels: Sequence[Any] | None) -> tuple[int, int]:
@@ -41,12 +47,12 @@ def frailty_correlations(fitted: FittedModel, alpha: float) -> pd.DataFrame:
     """
     check_alpha(alpha)
     require_cluster_frailties(fitted)
-    if fitted.spec.options["structure"] != "correlated":
+    if fitted.spec.options.structure != "correlated":
         raise UnsupportedError('Correlations are estimated under structure="correlated".')
     labels, first, is_gamma = (
         fitted.outcomes.labels,
         fitted.first_frailty,
-        not fitted.is_gaussian_laplace,
+        not fitted.structure.is_gaussian_laplace,
     )
     count, values, cov = len(labels), fitted.params[first:], fitted.cov[first:, first:]
     jets, rows = variables(values), {}
@@ -85,10 +91,11 @@ def _score_test(fitted: FittedModel, first: int, second: int) -> HypothesisTest:
 
     For a correlation r over n clusters, r sqrt((n - 2) / (1 - r^2)) is referred to Student's t.
     """
-    data, fitter = fitted.refits.one_outcome_frailty(first)
+    structure, data = with_cox_baseline(fitted)
+    fitter = make_fitter(UncorrelatedLogNormal(**vars(structure), positions=[first]), data)
     estimate, groups, labels = converged_fit(fitter), data.groups[0], fitted.outcomes.labels
     own = data.weights * (data.outcome == second)
-    residuals = data.event - curve_of(estimate).row_exposures(data)
+    residuals = data.event - expected_events(curve_of(estimate), data)
     # The scores are the predictions over their variance, so they last when that is zero.
     pair = np.array([estimate.cells["scores"], np.bincount(groups.codes, own * residuals)])
     if len(groups) < 3 or not np.all(np.ptp(pair, axis=1) > 1e-9):
@@ -102,11 +109,19 @@ def _score_test(fitted: FittedModel, first: int, second: int) -> HypothesisTest:
 def _likelihood_ratio_test(fitted: FittedModel) -> HypothesisTest:
     """Compare correlated frailties with independent ones, under the same approximation."""
     full, count = fitted.estimate, len(fitted.outcomes)
-    if fitted.spec.options["structure"] != "correlated":
-        full = converged_fit(fitted.refits.correlated(True))
-    gain = 2 * (full.llf - converged_fit(fitted.refits.correlated(False)).llf)
+    design, data, family = fitted.spec.design, fitted.rows(), fitted.spec.families[-1]
+    options = replace(fitted.spec.options, structure="correlated", separate_variances=True)
+    correlated = structure_of(design, options, [family])
+    if fitted.spec.options.structure != "correlated":
+        assert isinstance(correlated, OverOutcomes)
+        correlated.check_families(data)
+        full = converged_fit(make_fitter(correlated, data, fitted.estimate))
+    independent = structure_of(design, replace(options, structure="independent"), [family])
+    if correlated.is_gaussian_laplace:
+        independent = UncorrelatedLogNormal(**vars(correlated), positions=range(count))
+    gain = 2 * (full.llf - converged_fit(make_fitter(independent, data, fitted.estimate)).llf)
     # Gamma frailties have one parameter for their dependence, and it cannot be negative.
-    is_lognormal = isinstance(fitted.spec.families[-1], LogNormal)
+    is_lognormal = isinstance(family, LogNormal)
     df, boundary = (count * (count - 1) // 2, 0) if is_lognormal else (1, 1)
     description = "Likelihood-ratio test of no correlation"
     return likelihood_ratio_test(description, gain if gain > 1e-6 else 0.0, df, boundary)

@@ -14,10 +14,10 @@ from ..estimation.estimate import Settings
 from ..estimation.marginal_fitter import MarginalFitter
 from ..estimation.risk_sets import JumpTimes
 from ..estimation.score_tests import homogeneity_score
-from ..estimation.structure import Shared
 from ..exceptions import DataError, UnsupportedError
 from ..prediction.fitted_model import FittedModel
 from ..prediction.frailty_terms import choose_frailty
+from ..structures.shared import SharedIntegrator
 from .hypothesis import HypothesisTest, likelihood_ratio_test
 from .residuals import exact_rows
 
@@ -79,7 +79,7 @@ def homogeneity_test(fitted: FittedModel, term: str | None) -> HypothesisTest:
     data = replace(data, weights=np.ones(len(data)), weight_type=None)
     times = JumpTimes.of(data, efron=False)
     fitter = MarginalFitter(
-        CoxLikelihood(data, Shared.absent(len(data)), Coordinates.of(data), False, times)
+        CoxLikelihood(data, SharedIntegrator.absent(len(data)), Coordinates.of(data), False, times)
     )
     expansion = fitter.expansion(fitter.fit(Settings()))
     assert isinstance(expansion.point, CoxPoint)

@@ -79,7 +79,7 @@ def _deviance_function(fitted: FittedModel, index: int) -> Callable[[float], flo
         )
     if not fitted.estimate.converged:
         raise ValueError("The fit did not converge, so there is no maximum to profile from.")
-    return fitted.refits.same().profile(fitted.estimate, index)
+    return fitted.model.fitter.profile(fitted.estimate, index)
 
 
 def _profile_interval(fitted: FittedModel, index: int, alpha: float) -> tuple[float, float]:

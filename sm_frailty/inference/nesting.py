@@ -42,17 +42,17 @@ def not_nested(reason: str) -> UnsupportedError:
 
 
 def _absorbs_a_factor(fit: FittedModel) -> bool:
-    return fit.is_cox or fit.spec.options["baseline"].has_multiplier
+    return fit.spec.options.baseline.has_multiplier
 
 
 def _baseline_sharing(fit: FittedModel) -> Array:
     """Say which pairs of outcomes have one baseline."""
-    strata = fit.spec.options["outcomes"].strata
+    strata = fit.outcomes.strata
     return (strata[:, :, None] == strata[:, None]).all(axis=0)
 
 
 def _check_known_covariances(small: FittedModel, large: FittedModel) -> None:
-    ours, theirs = (fit.spec.options.get("covariance_roots", {}) for fit in (small, large))
+    ours, theirs = (fit.spec.options.covariance_roots for fit in (small, large))
     for name in set(small.spec.design.group_names) & {*ours, *theirs}:
         if name not in ours or name not in theirs or (ours[name] != theirs[name]).nnz:
             raise not_nested(f"their known covariances of {name} differ")
@@ -85,12 +85,9 @@ def _check_covariates(small: FittedModel, large: FittedModel) -> None:
 
 def _check_baselines(small: FittedModel, large: FittedModel) -> None:
     a, b = small.spec, large.spec
-    if (
-        a.options.get("left_truncated", False) != b.options.get("left_truncated", False)
-        and a.components
-    ):
+    if a.options.left_truncated != b.options.left_truncated and a.components:
         raise not_nested("only one is left-truncated")
-    if a.options.get("clock") != b.options.get("clock"):
+    if a.options.clock != b.options.clock:
         raise not_nested("their clocks differ")
     if small.is_cox:
         return
@@ -125,9 +122,9 @@ def _counterparts(component: Component, small: FittedModel, large: FittedModel) 
     One variance for all outcomes stands for each outcome's own.
     """
     names, options = {component.name}, large.spec.options
-    if options.get("variances") == "separate":
+    if options.separate_variances:
         group = large.spec.design.group_names[0]
-        names |= set() if component.name == group else {f"{group}:{options['outcomes'].name}"}
+        names |= set() if component.name == group else {f"{group}:{large.outcomes.name}"}
     return [other for other in small.spec.components if other.name in names]
 
 

@@ -10,14 +10,15 @@ from .._core.data import SurvivalData
 from .._core.messages import choose
 from .._core.numerics import sum_by
 from .._core.typing import Array
+from ..estimation.assembly import make_fitter
 from ..estimation.covariance import invert_information
 from ..estimation.cox import CoxPoint
-from ..estimation.estimate import Expansion
+from ..estimation.estimate import LocalLikelihood
 from ..estimation.score_tests import time_trend_scores
 from ..exceptions import DataError, UnsupportedError
 from ..prediction.fitted_model import FittedModel
 from ..prediction.risk_table import RiskTable
-from .refitting import converged_fit
+from .refitting import converged_fit, with_cox_baseline
 from .residuals import exact_rows
 
 
@@ -39,10 +40,10 @@ def transformed_times(data: SurvivalData, transform: str, at: Array) -> Array:
     return at if transform == "identity" else np.log(at)
 
 
-def _cox_expansion(fitted: FittedModel) -> Expansion:
+def _cox_expansion(fitted: FittedModel) -> LocalLikelihood:
     if fitted.is_cox:
         return fitted.delta_method.expansion
-    fitter = fitted.refits.with_cox_baseline()
+    fitter = make_fitter(*with_cox_baseline(fitted))
     return fitter.expansion(converged_fit(fitter))
 
 
@@ -56,7 +57,7 @@ def proportional_hazards_test(fitted: FittedModel, transform: str) -> pd.DataFra
     terms = np.array(fitted.spec.fe_terms, dtype=object)
     if not len(terms):
         raise ValueError("The model has no covariates to test.")
-    if data.weight_type == "sampling" or fitted.spec.options.get("ties") in ("exact", "discrete"):
+    if data.weight_type == "sampling" or fitted.spec.options.has_exact_ties:
         raise UnsupportedError(
             "The score test takes neither sampling weights nor exact ties. Use split_follow_up"
             " and a Wald test."

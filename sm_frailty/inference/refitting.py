@@ -1,6 +1,14 @@
-"""Fitting a model that a test needs."""
+"""Fitting the other models that a test needs."""
 
+from dataclasses import replace
+
+from .._core.data import SurvivalData
+from .._core.ties import with_near_times_tied
+from ..baselines.cox import CoxBaseline
 from ..estimation.estimate import Estimate, Fitter, Settings
+from ..hazards import Proportional
+from ..prediction.fitted_model import FittedModel
+from ..structures.base import FrailtyStructure
 
 
 def converged_fit(fitter: Fitter) -> Estimate:
@@ -9,3 +17,12 @@ def converged_fit(fitter: Fitter) -> Estimate:
     if not estimate.converged:
         raise ArithmeticError("A fit that this test needs did not converge.")
     return estimate
+
+
+def with_cox_baseline(fitted: FittedModel) -> tuple[FrailtyStructure, SurvivalData]:
+    """Give the structure and the rows of the same model with a Cox baseline."""
+    structure, data = fitted.structure, with_near_times_tied(fitted.rows())
+    if fitted.is_cox:
+        return structure, data
+    options = replace(structure.options, baseline=CoxBaseline(), hazard_form=Proportional.name)
+    return replace(structure, options=options), data

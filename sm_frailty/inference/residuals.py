@@ -14,6 +14,7 @@ from .._core.messages import choose
 from .._core.typing import Array
 from ..estimation.risk_sets import Coverage, EventShares, JumpTimes
 from ..exceptions import UnsupportedError
+from ..prediction.covariate_curves import expected_events
 from ..prediction.fitted_model import FittedModel
 
 _RESIDUALS = ("martingale", "deviance", "cox_snell", "schoenfeld", "scaled_schoenfeld")
@@ -80,7 +81,7 @@ def _marginal_expected_events(fitted: FittedModel) -> Array:
     data, values = exact_rows(fitted, 'kind="marginal"'), fitted.estimate.frailty_values
     population = fitted.frailties.for_rows([np.full(len(data), -1)] * len(data.groups), data.slopes)
     until_entry = replace(data, start=None, stop=data.entry, event=np.zeros(len(data), bool))
-    before, during = fitted.curve.row_exposures(until_entry), fitted.curve.row_exposures(data)
+    before, during = expected_events(fitted.curve, until_entry), expected_events(fitted.curve, data)
     at_entry, _ = population.evaluate(np.arange(len(data)), before, values)
     at_exit, _ = population.evaluate(np.arange(len(data)), before + during, values)
     return at_entry - at_exit
@@ -88,13 +89,13 @@ def _marginal_expected_events(fitted: FittedModel) -> Array:
 
 def _conditional_expected_events(fitted: FittedModel) -> Array:
     data = fitted.rows()
-    expected = _row_frailties(fitted, data) * fitted.curve.row_exposures(data)
+    expected = _row_frailties(fitted, data) * expected_events(fitted.curve, data)
     if data.upper is not None:
         # Add the mean exposure inside the interval, given a failure there.
         point = fitted.delta_method.expansion.point
         cells = slice(len(point.likelihood.events), None)
         score = point.integral.slope[cells] * point.exposure[cells]
-        expected[data.bracketed] += 1 - score / data.weights[data.bracketed]
+        expected[data.interval_censored] += 1 - score / data.weights[data.interval_censored]
     return expected
 
 

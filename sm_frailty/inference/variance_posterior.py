@@ -112,7 +112,7 @@ def sample_variances(fitted: FittedModel, n_points: int | None) -> PosteriorSamp
     """Evaluate the posterior of the variances and correlations at fixed, weighted points."""
     if fitted.estimate.method != "bayes":
         raise UnsupportedError('The posterior needs a fit by method="bayes".')
-    names, fitter = fitted.spec.frailty_names, fitted.refits.same()
+    names, fitter = fitted.spec.frailty_names, fitted.model.fitter
     count = (256 if len(names) == 1 else 2048) if n_points is None else n_points
     if count < 64 or np.log2(count) % 1:
         raise ValueError(f"n_points must be a power of two, 64 or more, not {n_points!r}.")

@@ -1,1 +1,12 @@
-"""The model classes. They only compose the formula, estimation and results layers."""
+"""The public models, one to a file: cox, parametric, mixed, competing and multi_state.
+
+Each turns its arguments into ``Options``, has ``formula.prepare`` read the table, and lays out the
+rows to fit. ``assemble`` then makes the checks that all share, and gives what ``base`` fits.
+
+one_event, several_outcomes, stacking, stays
+    Laying out the rows, for one kind of event and for several.
+families, known_covariance, foreign_options
+    Reading the options of a frailty term, a kinship matrix, and other programs' spellings.
+checks, identification, describe
+    What the data must satisfy, which coefficients they identify, and what a model records.
+"""

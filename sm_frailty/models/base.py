@@ -1,10 +1,9 @@
-"""What the model classes share."""
+"""What every model offers once it is built: its likelihood, and the fit."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Mapping
+from inspect import signature
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -13,25 +12,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.model import LikelihoodModel
 
-from .. import frailties
 from .._core.data import SurvivalData
 from .._core.jobs import showing_steps
 from .._core.messages import choose, listing, warn
 from .._core.typing import Array
-from .._specification import Component, Specification
-from ..estimation.estimate import Estimate, Fitter, Settings
-from ..exceptions import FormulaError, UnsupportedError
-from ..formula.arrays import exog_frame
-from ..formula.design import Design, NewRows
-from ..formula.prepare import Prepared, prepare
-from ..formula.scope import caller_variables
-from ..formula.syntax import display
+from .._specification import Specification
+from .._storage import saved_model
+from ..estimation.assembly import AssembledModel
+from ..estimation.estimate import Settings
 from ..results import FrailtyResults, FrailtyResultsWrapper
-from ..results.laws import Laws
-from ..results.quantities import Quantity
-from . import checks, describe, marginal
+from . import checks, describe
 from .foreign_options import unknown_option
-from .identification import Identification
 
 
 class SurvivalModel(LikelihoodModel):
@@ -40,343 +31,161 @@ class SurvivalModel(LikelihoodModel):
     kinds: ClassVar[dict[str, type[SurvivalModel]]] = {}
     _results_class: ClassVar[type[FrailtyResults]] = FrailtyResults
     _methods: ClassVar[tuple[str, ...]] = ("ml",)
-    _defaults: ClassVar[dict[str, Any]] = {}
-    spec: Specification
-    sample: SurvivalData | None
 
     def __init_subclass__(cls) -> None:
         cls.kinds.setdefault(cls.__name__, cls)
 
-    @classmethod
-    def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        subset: Any = None,
-        *,
-        missing: str = "drop",
-        weights: Any = None,
-        weight_type: str = "case",
-        eval_env: Any = None,
-        **options: Any,
-    ) -> Self:
-        """Build the model from a formula and a table.
-
-        A formula is code: it can call any function in reach. Values in the data are never run.
-
-        Parameters
-        ----------
-        formula : str
-            Such as ``'Surv(time, status) ~ sex + age + frailty(id, dist="gamma")'``.
-        data : DataFrame or mapping
-            A pandas, polars or Arrow table, or a dict of columns. It is not changed.
-        subset : str or array_like, optional
-            The rows to use: a condition such as ``"age > 40"``, a boolean vector, or index labels.
-        missing : {"drop", "raise"}
-            What to do with rows that lack a value the model uses.
-        weights : str or array_like, optional
-            A column's name, or one weight for each row. Rows of weight zero are dropped.
-        weight_type : {"case", "frequency", "sampling"}
-            Case weights are those of R's ``coxph``. A frequency weight stands for that many
-            identical rows. A sampling weight is the inverse of a probability of selection, belongs
-            to a whole frailty cluster, and brings sandwich standard errors.
-        eval_env : mapping, int or patsy.EvalEnvironment, optional
-            The variables and functions that the formula may use; by default, the caller's.
-        **options
-            The model's own options, as in its constructor.
-
-        Returns
-        -------
-        model
-        """
-        model = cls.__new__(cls)
-        reading = {
-            "subset": subset,
-            "missing": missing,
-            "weights": weights,
-            "weight_type": weight_type,
-        }
-        model._build(formula, data, caller_variables(eval_env), reading, options)
-        return model
-
-    def _build(
-        self,
-        formula: str,
-        data: Any,
-        variables: Mapping[str, Any],
-        reading: dict[str, Any],
-        options: dict[str, Any],
-    ) -> None:
-        options = self._complete(options)
-        prepared = prepare(formula, data, variables, **reading, **self._reading(options))
-        self._assemble(prepared, options)
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise TypeError(f"Build this model with {type(self).__name__}.from_formula(formula, data).")
 
     @classmethod
-    def _from_prepared(cls, prepared: Prepared, options: dict[str, Any]) -> Self:
+    def _of(cls, assembled: AssembledModel) -> Self:
+        """Make the model without its constructor, which takes arrays."""
         model = cls.__new__(cls)
-        model._assemble(prepared, model._complete(options))
+        model._attach(assembled)
         return model
 
-    def _complete(self, options: dict[str, Any]) -> dict[str, Any]:
-        if unknown := [name for name in options if name not in self._defaults]:
-            known = [*self._defaults, "subset", "missing", "weights", "weight_type"]
-            raise unknown_option(type(self).__name__, unknown[0], options[unknown[0]], known)
-        return self._checked_options(self._defaults | options)
-
-    def _checked_options(self, options: dict[str, Any]) -> dict[str, Any]:
-        return options
-
-    def _settled_options(self, prepared: Prepared, options: dict[str, Any]) -> dict[str, Any]:
-        """Give the options as they are kept, once the data have been read."""
-        return options
-
-    def _reading(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Give further arguments for reading the data."""
-        return {}
-
-    def _assemble(self, prepared: Prepared, options: dict[str, Any]) -> None:
-        """Check that the parts go together, and describe the whole."""
-        options = self._settled_options(prepared, options)
-        design, families = prepared.design, self._families(prepared, options)
-        data, fe_names, fe_terms = self._arranged(prepared, options, families)
-        checks.check_data(data, design)
-        outcomes = options.get("outcomes")
-        identification = Identification(data, design, fe_names, outcomes)
-        identification.check_within_strata()
-        data = identification.data
-        notes = self._check(data, prepared, options, families)
-        fitter = self._make_fitter(data, design, options, families)
-        self._check_fitter(fitter, identification)
-        kept = identification.kept
-        if len(kept) < data.exog.shape[1]:
-            data = identification.data
-            fitter = self._make_fitter(data, design, options, families)
-        fe_names, fe_terms = [fe_names[j] for j in kept], [fe_terms[j] for j in kept]
-        if outcomes is not None:
-            source, acts_on = outcomes.source[kept], outcomes.acts_on[kept]
-            options["outcomes"] = replace(outcomes, source=source, acts_on=acts_on)
-
-        fe_names = describe.unique_names([], fe_names, "x")
-        baseline_names = describe.unique_names(fe_names, self._baseline_names(fitter), "baseline")
-        frailty_names = describe.unique_names(
-            fe_names + baseline_names, list(fitter.frailty_domains), "frailty"
-        )
-        outcome_digest, risk_set_digest = describe.digests(prepared, data)
-        spec = Specification(
-            kind=next(
-                base.__name__
-                for base in type(self).__mro__
-                if base.__module__.partition(".")[0] == "sm_frailty"
-            ),
-            design=design,
-            options=options,
-            families=families,
-            components=self._components(fitter, design, options, families),
-            fe_names=fe_names,
-            fe_terms=fe_terms,
-            baseline_names=baseline_names,
-            frailty_names=frailty_names,
-            domains=fitter.domains,
-            counts=describe.counts(prepared, data),
-            weight_type=prepared.data.weight_type,
-            outcome_digest=outcome_digest,
-            risk_set_digest=risk_set_digest,
-            notes=[*identification.notes(), *notes],
-            left_out=identification.left_out(),
-        )
-        self._attach(spec, data)
-        self._fitter = fitter
-
-    def _attach(self, spec: Specification, sample: SurvivalData | None) -> None:
+    def _attach(self, assembled: AssembledModel) -> None:
         """Present a specification and its rows as statsmodels expects."""
+        spec, sample, set_by_subclass = assembled.spec, assembled.sample, set(vars(self))
         stop = np.zeros(2) if sample is None else sample.stop
         exog = np.zeros((2, len(spec.fe_names))) if sample is None else sample.exog
-        index = None if sample is None else sample.index
+        index, response = None if sample is None else sample.index, spec.design.parsed.response.text
         LikelihoodModel.__init__(
             self,
-            pd.Series(stop, index=index, name=spec.design.parsed.response.text),
+            pd.Series(stop, index=index, name=response),
             pd.DataFrame(exog, index=index, columns=spec.fe_names, copy=False),
             hasconst=False,
         )
-        self.spec, self.sample, self.formula = spec, sample, spec.design.formula
-        self.data.xnames, self.data.ynames = spec.names, spec.design.parsed.response.text
+        self.assembled, self.formula = assembled, spec.design.formula
+        self.data.xnames, self.data.ynames = spec.names, response
         self.nobs = spec.counts.observations
-        self._data_attr.append("sample")
+        self._own_attributes = vars(self).keys() - set_by_subclass | {"_own_attributes"}
         if sample is None:
-            self._forget_rows()
-
-    def _forget_rows(self) -> None:
-        self.sample = self.endog = self.exog = None
-        self.data.endog = self.data.exog = self.data.orig_endog = self.data.orig_exog = None
-        self.data._cache.pop("row_labels", None)
-        self.__dict__.pop("_fitter", None)
-
-    @classmethod
-    def _restore(cls, spec: Specification, sample: SurvivalData | None) -> SurvivalModel:
-        model = cls.kinds[spec.kind].__new__(cls.kinds[spec.kind])
-        model._attach(spec, sample)
-        return model
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from .._storage import FORMAT, encode, load_model
-
-        return load_model, (FORMAT, encode({"spec": self.spec, "sample": self.sample}))
-
-    def _rows(self) -> SurvivalData:
-        if self.sample is None:
-            raise ValueError("This needs the data of the fit, which remove_data has taken away.")
-        return self.sample
-
-    @cached_property
-    def _fitter(self) -> Fitter:
-        return self._fitter_for(self._rows())
-
-    def _fitter_for(self, data: SurvivalData, like: Estimate | None = None) -> Fitter:
-        """Give this model's fitter for other rows, with the knots and smoothing of an estimate."""
-        return self._make_fitter(
-            data, self.spec.design, self.spec.options, self.spec.families, like
-        )
-
-    def _families(self, prepared: Prepared, options: dict[str, Any]) -> list[frailties.Frailty]:
-        """Give the family of each frailty level."""
-        raise NotImplementedError
-
-    def _arranged(
-        self, prepared: Prepared, options: dict[str, Any], families: list[frailties.Frailty]
-    ) -> tuple[SurvivalData, list[str], list[str]]:
-        """Give the rows to fit, and the name and term of each of their columns."""
-        design = prepared.design
-        if choices := design.parsed.all_outcome_choices:
-            raise FormulaError(
-                f"{choices[0].text} tells outcomes apart, and this model has only one. Use "
-                "CompetingRisksFrailty."
-            )
-        return prepared.data, design.names, [":".join(map(display, t)) for t in design.column_terms]
-
-    def _check(
-        self,
-        data: SurvivalData,
-        prepared: Prepared,
-        options: Mapping[str, Any],
-        families: list[frailties.Frailty],
-    ) -> list[str]:
-        """Refuse what the model cannot fit; give notes on what it fits only weakly."""
-        raise NotImplementedError
-
-    def _make_fitter(
-        self,
-        data: SurvivalData,
-        design: Design,
-        options: Mapping[str, Any],
-        families: list[frailties.Frailty],
-        like: Estimate | None = None,
-    ) -> Fitter:
-        raise NotImplementedError
-
-    def _check_fitter(self, fitter: Fitter, identification: Identification) -> None:
-        if (found := fitter.risk_set_variation()) is not None:
-            identification.check(*found, " among those at risk at each event time")
-        identification.check_within_pieces(fitter.coordinates.baselines)
-
-    def _components(
-        self,
-        fitter: Fitter,
-        design: Design,
-        options: Mapping[str, Any],
-        families: list[frailties.Frailty],
-    ) -> list[Component]:
-        named = zip(design.group_names, range(len(families)), families, strict=True)
-        return marginal.components_of([part for part in named if part[2].domains])
-
-    def _baseline_names(self, fitter: Fitter) -> list[str]:
-        strata = fitter.data.strata
-        labels = [", ".join(map(str, x)) if isinstance(x, tuple) else x for x in strata.labels]
-        return [
-            f"{name}[{label}]" if strata.name else name
-            for label, baseline in zip(labels, fitter.coordinates.baselines, strict=False)
-            for name in baseline.param_names
-        ]
+            self.remove_data()
 
     @property
-    def _is_gaussian_laplace(self) -> bool:
-        """Whether Laplace's method integrates the frailties out of the partial likelihood."""
-        return bool(self.spec.design.slopes)
+    def spec(self) -> Specification:
+        """What is known of the model without its rows."""
+        return self.assembled.spec
 
-    def _strata_labels(self) -> pd.Index:
-        return self.spec.design.strata_labels
+    @property
+    def sample(self) -> SurvivalData | None:
+        """The rows to fit; None once they are removed."""
+        return self.assembled.sample
 
-    def _encode(self, data: Any, **wanted: bool) -> NewRows:
-        """Code new data. A model built from arrays also takes an array of covariates."""
-        if isinstance(data, list | tuple) or (
-            isinstance(data, np.ndarray) and not data.dtype.names
-        ):
-            data = self._named(data)
-        new, left_out = self.spec.design.encode(data, **wanted), self.spec.left_out
-        return new if left_out is None else replace(new, rows=left_out.apply(new.rows))
+    def remove_data(self) -> None:
+        """Drop the rows from the model and from all its results. It can no longer be fitted.
 
-    def _named(self, exog: Any) -> pd.DataFrame:
-        design, frame = (
-            self.spec.design,
-            exog_frame(
-                np.reshape(exog, (-1, len(self.spec.fe_names) or 1)) if np.ndim(exog) == 1 else exog
-            ),
-        )
-        if [display(term[0]) for term in design.column_terms] != design.names or frame.shape[
-            1
-        ] != len(design.names):
-            raise TypeError(
-                f"An array must have the columns {listing(design.names)}. Pass a data frame"
-                " instead."
-            )
-        return frame.set_axis(design.names, axis=1)
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> model = sf.cox_frailty("Surv(time, status) ~ sex", sf.datasets.load("kidney"))
+        >>> model.remove_data()
+        >>> model.exog is None
+        True
+        """
+        self.assembled.remove_rows()
+        self.endog = self.exog = None
+        self.data.endog = self.data.exog = self.data.orig_endog = self.data.orig_exog = None
+        self.data._cache.pop("row_labels", None)
 
-    def _cox_fitter(self) -> Fitter:
-        """Give the fitter of this model with a Cox baseline."""
-        options = self.spec.options | {"baseline": None, "ties": "efron"}
-        return self._make_fitter(self._cox_rows(), self.spec.design, options, self.spec.families)
-
-    def _cox_rows(self) -> SurvivalData:
-        return checks.with_near_times_tied(self._rows())
-
-    def _laws(self, estimate: Estimate, exposures: Callable[[], Quantity]) -> Laws:
-        """Give the distributions of the frailties that predictions need."""
-        raise NotImplementedError
-
-    def _checked_params(self, params: ArrayLike, argument: str = "params") -> Array:
-        values, names = np.asarray(params, dtype=float), self.spec.names
-        if isinstance(params, pd.Series) and set(params.index) == set(names):
-            values = params[names].to_numpy(float)
-        if values.shape != (len(names),):
-            raise ValueError(f"{argument} must have {len(names)} values: {listing(names, 20)}.")
-        for name, domain, value in zip(names, self.spec.domains, values, strict=True):
-            if value not in domain:
-                raise ValueError(f"{name} must lie in {domain}, not {value}.")
-        return values
+    def __reduce__(self) -> tuple[Any, ...]:
+        return saved_model(self)
 
     def loglike(self, params: ArrayLike) -> float:
-        """Compute the marginal log-likelihood, with a Cox baseline profiled out.
+        """Compute the marginal log-likelihood, with the frailties integrated out.
+
+        The jumps of a Cox baseline are profiled out, and the result is on the scale of the partial
+        likelihood.
 
         Parameters
         ----------
         params : array_like
-            The coefficients, the baseline parameters and the frailty parameters.
+            The coefficients, the baseline parameters and the frailty parameters, on the scales on
+            which the results show them.
 
         Returns
         -------
         float
+
+        References
+        ----------
+        Duchateau, L. and Janssen, P. (2008). The Frailty Model, chapters 2 and 5. Springer.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> model = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney)
+        >>> round(model.loglike([-1.5, 0.4]), 1)
+        -181.7
         """
-        return self._fitter.loglike(self._checked_params(params))
+        return self.assembled.fitter.loglike(checked_params(self.spec, params))
 
     def score(self, params: ArrayLike) -> Array:
-        """Compute the gradient of ``loglike``."""
-        return self._fitter.derivatives(self._checked_params(params))[0]
+        """Compute the gradient of the log-likelihood, which is zero at an interior maximum.
+
+        Parameters
+        ----------
+        params : array_like
+            As for ``loglike``.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> model = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney)
+        >>> bool(abs(model.score(model.fit().params)).max() < 1e-4)
+        True
+        """
+        return self.assembled.fitter.derivatives(checked_params(self.spec, params))[0]
 
     def hessian(self, params: ArrayLike) -> Array:
-        """Compute the matrix of second derivatives of ``loglike``."""
-        return self._fitter.derivatives(self._checked_params(params))[1]
+        """Compute the matrix of second derivatives of the log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like
+            As for ``loglike``.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> model = sf.parametric_frailty("Surv(t) ~ 1", {"t": [1, 2, 3]}, baseline="exponential")
+        >>> model.hessian([0.5]).round(6)  # minus the number of events over the rate squared
+        array([[-12.]])
+        """
+        return self.assembled.fitter.derivatives(checked_params(self.spec, params))[1]
 
     def information(self, params: ArrayLike) -> Array:
-        """Compute the observed information, the negative of ``hessian``."""
+        """Compute the observed information, whose inverse at the estimate is its covariance.
+
+        Parameters
+        ----------
+        params : array_like
+            As for ``loglike``.
+
+        Returns
+        -------
+        ndarray
+            The negative of ``hessian``.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> model = sf.parametric_frailty("Surv(t) ~ 1", {"t": [1, 2, 3]}, baseline="exponential")
+        >>> model.information([0.5]).round(6)
+        array([[12.]])
+        """
         return -self.hessian(params)
 
     def fit(
@@ -391,7 +200,10 @@ class SurvivalModel(LikelihoodModel):
         disp: bool = False,
         **unknown: Any,
     ) -> FrailtyResultsWrapper:
-        """Fit the model.
+        """Estimate the coefficients, the baseline and the frailty parameters together.
+
+        Newton's method maximises the marginal likelihood. The standard errors come from the full
+        observed information, so they allow for the estimated variance of the frailty.
 
         Parameters
         ----------
@@ -411,36 +223,42 @@ class SurvivalModel(LikelihoodModel):
             Count the steps on the screen, once the fit has taken ten seconds.
         disp : bool
             Print a line when the fit ends.
+        **unknown
+            Any other option is an error. For one of R's ``coxph`` or statsmodels' ``PHReg``, the
+            message says what to write instead.
 
         Returns
         -------
         FrailtyResults
+
+        References
+        ----------
+        Nielsen, G. G., Gill, R. D., Andersen, P. K. and Sørensen, T. I. A. (1992). A counting
+        process approach to maximum likelihood estimation in frailty models. Scandinavian Journal of
+        Statistics 19, 25-43.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney = sf.datasets.load("kidney")
+        >>> res = sf.cox_frailty("Surv(time, status) ~ sex + frailty(id)", kidney).fit()
+        >>> res.params.round(2).to_dict()
+        {'sex': -1.56, 'theta': 0.4}
         """
-        if unknown:
-            known = [
-                "start_params",
-                "method",
-                "maxiter",
-                "cov_type",
-                "lr_tests",
-                "progress",
-                "disp",
-            ]
-            raise unknown_option("fit", *unknown.popitem(), known)
+        refuse_unknown("fit", self.fit, unknown)
         if not (isinstance(maxiter, Integral) and maxiter >= 0):
             raise ValueError(f"maxiter must be a whole number, zero or more, not {maxiter!r}.")
+        has_start = start_params is not None
         settings = Settings(
-            start=(
-                None if start_params is None else self._checked_params(start_params, "start_params")
-            ),
+            start=checked_params(self.spec, start_params, "start_params") if has_start else None,
             maxiter=int(maxiter),
-            robust=self._is_robust(cov_type),
+            robust=checks.uses_sandwich(self.assembled, cov_type),
             method=choose("method", method, self._methods),
             quick=not lr_tests,
         )
         with showing_steps(progress):
-            estimate = self._fitter.fit(settings)
-        problems = self._problems(estimate)
+            estimate = self.assembled.fitter.fit(settings)
+        problems = describe.problems(self.assembled, estimate)
         for message, category in problems:
             warn(message, category)
         results = self._results_class(self, estimate, [message for message, _ in problems])
@@ -451,30 +269,23 @@ class SurvivalModel(LikelihoodModel):
             )
         return FrailtyResultsWrapper(results)
 
-    def _is_robust(self, cov_type: str | None) -> bool:
-        data = self._rows()
-        if cov_type is None:
-            return (
-                data.cluster is not None
-                or data.weight_type == "sampling"
-                or bool(np.any(data.weights % 1))
-            )
-        if (
-            choose("cov_type", cov_type, ("nonrobust", "robust")) == "nonrobust"
-            and data.weight_type == "sampling"
-        ):
-            raise UnsupportedError(
-                'Sampling weights need cov_type="robust": the other depends on how they are scaled.'
-            )
-        return cov_type == "robust"
 
-    def _problems(self, estimate: Estimate) -> list[tuple[str, type[Warning]]]:
-        return describe.problems(estimate, self.spec.names, self._levels_without_events)
+def refuse_unknown(owner: str, function: Any, unknown: Mapping[str, Any]) -> None:
+    """Refuse the options that a function does not take, and list those that it does."""
+    if unknown:
+        parameters = signature(function).parameters.values()
+        known = [p.name for p in parameters if p.default is not p.empty]
+        raise unknown_option(owner, *next(iter(unknown.items())), known)
 
-    def _levels_without_events(self) -> list[str]:
-        data, left_out = self._rows(), self.spec.left_out
-        if left_out is not None:
-            exog = np.full((len(data), len(left_out.names)), np.nan)
-            exog[:, left_out.kept] = data.exog
-            data = replace(data, exog=exog)
-        return checks.levels_without_events(data, self.spec.design)
+
+def checked_params(spec: Specification, params: Any, argument: str = "params") -> Array:
+    """Read a value for each parameter, in the model's order, and check it against its range."""
+    values, names = np.asarray(params, dtype=float), spec.names
+    if isinstance(params, pd.Series) and set(params.index) == set(names):
+        values = params[names].to_numpy(float)
+    if values.shape != (len(names),):
+        raise ValueError(f"{argument} must have {len(names)} values: {listing(names, 20)}.")
+    for name, domain, value in zip(names, spec.domains, values, strict=True):
+        if value not in domain:
+            raise ValueError(f"{name} must lie in {domain}, not {value}.")
+    return values

@@ -1,23 +1,25 @@
-"""Whether some data can identify a model."""
+"""What the data and the options must satisfy, whatever the frailty structure."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from .._core.data import Grouping, SurvivalData
-from .._core.messages import show
+from .._core.data import SurvivalData
+from .._core.messages import choose, listing, show
 from .._core.numerics import sum_by
-from ..exceptions import DataError, UnsupportedError
+from .._specification import Options
+from ..baselines import Baseline
+from ..baselines.cox import CoxBaseline
+from ..estimation.assembly import AssembledModel
+from ..exceptions import DataError, LimitError, UnsupportedError
 from ..formula.design import Design
-
-# R's tolerance for times that differ only by rounding.
-_SAME_TIME = np.sqrt(np.finfo(float).eps)
+from ..formula.matrix import MOST_COLUMNS
+from ..frailties import Frailty, PositiveStable
+from ..hazards import Proportional
 
 
 def check_data(data: SurvivalData, design: Design) -> None:
-    """Make the checks that every model needs."""
+    """Refuse data without events, and a grouping with one cluster."""
     if not data.failed.any():
         raise DataError(
             f"There are no events: {design.parsed.response.text} censors all {len(data)} rows in "
@@ -31,84 +33,84 @@ def check_data(data: SurvivalData, design: Design) -> None:
             )
 
 
-def check_contains(units: Grouping, clusters: Grouping) -> None:
-    """Refuse units of a sandwich that cut across the frailty's clusters."""
-    if (label := clusters.varying_group(units.codes)) is not None:
-        raise UnsupportedError(
-            f"cluster({units.name}) splits the frailty cluster {show(label)} of {clusters.name}. "
-            "Use the frailty's own grouping in cluster(), or one that contains it."
-        )
+def check_baseline(data: SurvivalData, options: Options, families: list[Frailty]) -> None:
+    """Refuse data and options that do not go with the baseline."""
+    if options.hazard_form != Proportional.name and (options.is_cox or options.outcomes):
+        raise UnsupportedError("A Cox baseline, and several outcomes, need proportional hazards.")
+    if options.left_truncated and data.start is None:
+        raise UnsupportedError("left_truncated=True needs entry times: Surv(entry, time, status).")
+    if not isinstance(options.baseline, CoxBaseline):
+        # With several outcomes the one grouping goes with the innermost family.
+        by_grouping = families[-1:] if options.outcomes else families
+        _check_parametric_data(data, options.baseline, by_grouping)
+    elif options.has_exact_ties:
+        _check_exact_ties(data, options.baseline.ties, families)
 
 
-def check_not_absorbed(data: SurvivalData, groups: Grouping) -> None:
-    """Refuse a frailty whose every cluster has baselines of its own."""
-    if data.strata.varying_group(groups.codes) is None:
-        raise DataError(
-            f"Each stratum of {data.strata.name} lies within one cluster of {groups.name}, so its "
-            "baseline absorbs the frailty. Keep either strata() or the frailty."
-        )
-
-
-def check_independent_units(data: SurvivalData, clusters: Grouping) -> None:
-    """Refuse sandwich clusters or sampling weights that cut across the frailty's clusters."""
+def _check_exact_ties(data: SurvivalData, ties: str, families: list[Frailty]) -> None:
+    cannot, cure = f'ties="{ties}" cannot take', 'Use ties="efron"'
+    if any(family.domains for family in families):
+        raise UnsupportedError(f"{cannot} a frailty. {cure}.")
     if data.cluster is not None:
-        check_contains(data.cluster, clusters)
-    if (
-        data.weight_type == "sampling"
-        and (label := clusters.varying_group(data.weights)) is not None
-    ):
-        raise UnsupportedError(
-            f"The sampling weights vary within the cluster {show(label)} of {clusters.name}, but a "
-            "frailty model samples whole clusters. Give each cluster one weight, or replace "
-            "frailty() by cluster()."
-        )
+        raise UnsupportedError(f"{cannot} cluster(). {cure}.")
+    if data.weight_type not in (None, "frequency"):
+        raise UnsupportedError(f'{cannot} these weights. {cure}, or weight_type="frequency".')
 
 
-def all_singletons(data: SurvivalData, groups: Grouping) -> bool:
-    """Say whether each group is one subject with at most one event, however its rows are split."""
-    if data.copies.max() > 1 or sum_by(groups.codes, 1.0 * data.failed, len(groups)).max() > 1:
-        return False
-    if data.subject is not None:
-        return groups.varying_group(data.subject) is None
-    order = np.lexsort((data.stop, groups.codes))
-    same = np.diff(groups.codes[order]) == 0
-    return not np.any(same & (data.entry[order][1:] < data.stop[order][:-1]))
-
-
-def with_near_times_tied(data: SurvivalData) -> SurvivalData:
-    """Make times equal that differ only by rounding."""
-    times = data.stop if data.start is None else np.concatenate([data.stop, data.start])
-    ordered = np.sort(times)
-    scale = np.minimum(np.maximum(ordered[1:], ordered[len(ordered) // 2]), np.ptp(ordered))
-    gaps = np.diff(ordered)
-    apart = gaps > np.maximum(_SAME_TIME * scale, 8 * np.spacing(ordered[1:]))
-    moved = ordered[1:][~apart & (gaps > 0)]
-    if not len(moved):
-        return data
-    distinct, near = ordered[np.r_[True, apart]], np.isin(times, moved)
-    times = times.copy()
-    times[near] = distinct[np.searchsorted(distinct, times[near], "right") - 1]
-    stop, start = times[: len(data)], None if data.start is None else times[len(data) :]
-    if start is not None and np.any(stop <= start):
-        row = np.argmax(stop <= start)
+def _check_parametric_data(data: SurvivalData, baseline: Baseline, families: list[Frailty]) -> None:
+    """Refuse data that a parametric baseline cannot describe."""
+    at_zero = data.event & (data.stop == 0)
+    if at_zero.any() and not baseline.allows_event_at_zero:
         raise DataError(
-            f"The row at index {show(data.index[row])} starts and stops at {stop[row]:g}, but for "
-            "rounding. A row must be at risk for some time; drop or lengthen it."
+            f"The {baseline.label} baseline cannot have an event at time zero, and there are"
+            f" {at_zero.sum()}, first at index {show(data.index[at_zero][0])}. Give them a small"
+            ' positive time, or use baseline="exponential", "gompertz" or "piecewise", or'
+            " CoxFrailty."
         )
-    return replace(data, stop=stop, start=start)
+    for groups, family in zip(data.groups, families, strict=False):
+        unexposed = at_zero & (sum_by(groups.codes, data.stop, len(groups)) == 0)[groups.codes]
+        if unexposed.any() and isinstance(family, PositiveStable):
+            raise DataError(
+                "The positive stable frailty cannot have a cluster that fails at time zero, as at "
+                f"index {show(data.index[unexposed][0])}. Give it a small positive time."
+            )
+    strata = data.strata
+    followed = sum_by(strata.codes, data.stop + data.interval_censored, len(strata)) > 0
+    barren = (sum_by(strata.codes, 1.0 * data.failed, len(strata)) == 0) | ~followed
+    if barren.any():
+        place = (
+            f"The stratum {listing(strata.labels[barren])} of {strata.name}"
+            if strata.name
+            else "The sample"
+        )
+        raise DataError(
+            f"{place} has no events or no follow-up, so its baseline cannot be estimated. Merge or "
+            "drop it, or use a Cox baseline."
+        )
+    if len(strata) > MOST_COLUMNS // 4:
+        raise LimitError(
+            f"{strata.name} has {len(strata):,} strata; a parametric model takes at most "
+            f"{MOST_COLUMNS // 4}. Use CoxFrailty."
+        )
 
 
-def levels_without_events(data: SurvivalData, design: Design) -> list[str]:
-    """Name the levels of main effects in which nobody fails. An unused column holds NaN."""
-    found, first = [], 0
-    for block in design.blocks:
-        last = first + len(block.names)
-        coded = len(block.codings) == 1 and not np.isnan(data.exog[0, first:last]).any()
-        if coded and (coding := block.codings[0]).contrasts is not None:
-            seen = {
-                row.tobytes() for row in np.unique(data.exog[data.failed, first:last] + 0.0, axis=0)
-            }
-            for level, row in zip(coding.levels or [], coding.contrasts + 0.0, strict=True):
-                found += [] if row.tobytes() in seen else [f"{coding.text} = {show(level)}"]
-        first = last
-    return found
+def uses_sandwich(model: AssembledModel, cov_type: str | None) -> bool:
+    """Say whether a fit is to have sandwich standard errors, or refuse the choice."""
+    data, options = model.rows(), model.spec.options
+    is_sampled = data.weight_type == "sampling"
+    if cov_type is None:
+        robust = data.cluster is not None or is_sampled or bool(np.any(data.weights % 1))
+    else:
+        robust = choose("cov_type", cov_type, ("nonrobust", "robust")) == "robust"
+    if is_sampled and not robust:
+        raise UnsupportedError(
+            'Sampling weights need cov_type="robust": the other depends on how they are scaled.'
+        )
+    if robust and options.has_exact_ties:
+        raise UnsupportedError('Sandwich standard errors need ties="efron" or "breslow".')
+    if robust and options.two_stage:
+        raise UnsupportedError(
+            'two_stage=True has no sandwich standard errors. Use cov_type="nonrobust" or the '
+            "bootstrap."
+        )
+    return model.structure.uses_sandwich(data, robust, explicit=cov_type is not None)

@@ -119,7 +119,9 @@ class Identification:
             return
         scaled = (data.exog - data.exog.mean(axis=0)) / np.ptp(data.exog, axis=0)
         gram = np.zeros((len(self.kept),) * 2)
-        ends = np.where(data.bracketed, data.stop if data.upper is None else data.upper, data.stop)
+        ends = np.where(
+            data.interval_censored, data.stop if data.upper is None else data.upper, data.stop
+        )
         for stratum, baseline in enumerate(baselines):
             edges = np.r_[0, getattr(baseline, "cuts"), np.inf]  # noqa: B009
             own = np.flatnonzero(data.strata.codes == stratum)

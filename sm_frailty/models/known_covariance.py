@@ -10,10 +10,10 @@ from scipy import sparse
 
 from .._core.data import Grouping
 from .._core.messages import listing
-from ..estimation.laplace.blocks import Matrix, by_blocks
-from ..estimation.laplace.effects import symmetric_root
 from ..exceptions import DataError
 from ..formula.labels import locate
+from ..structures.integration.effects import symmetric_root
+from ..structures.integration.sparse_blocks import Matrix, by_blocks
 
 
 def covariance_root(given: Any, groups: Grouping) -> Matrix:

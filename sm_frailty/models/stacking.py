@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,29 @@ from ..formula.prepare import Prepared
 from ..formula.syntax import display
 
 
-def _scope(choice: OutcomeChoice | None, prepared: Prepared, labels: list[Any], name: str) -> Array:
+@dataclass(frozen=True)
+class Stacked:
+    """The rows to fit, their outcomes, and the name and term of each coefficient."""
+
+    data: SurvivalData
+    outcomes: Outcomes
+    names: list[str]
+    terms: list[str]
+
+
+@dataclass(frozen=True)
+class _Coefficient:
+    """``source`` is its column of the design, or -1 for a constant; ``acts_on`` is by outcome."""
+
+    source: int
+    acts_on: Array
+    name: str
+    term: str
+
+
+def _acts_on(
+    choice: OutcomeChoice | None, prepared: Prepared, labels: list[Any], name: str
+) -> Array:
     """Say which outcomes a call to ``common``, ``only`` or ``offset`` is for."""
     if choice is None or choice.labels is None:
         return np.ones(len(labels), dtype=bool)
@@ -49,35 +71,38 @@ def baseline_owners(shared: Any, labels: list[Any], name: str) -> Array:
     return owners
 
 
-def _columns(
+def _coefficients(
     prepared: Prepared, labels: list[Any], name: str, owners: Array
-) -> list[tuple[int, Array, str, str]]:
-    """List each coefficient's source, outcomes, name and term: by outcome, then the common."""
-    design, unit = prepared.design, np.eye(len(labels), dtype=bool)
-    own: list[list[tuple[int, Array, str, str]]] = [[] for _ in labels]
-    common = []
-    scopes = design.parsed.outcome_choices
+) -> list[_Coefficient]:
+    """List each outcome's own coefficients, the common ones, then the shared baselines' factors."""
+    design, only = prepared.design, np.eye(len(labels), dtype=bool)
+    own: list[list[_Coefficient]] = [[] for _ in labels]
+    common, factors = [], []
     for column, (title, term) in enumerate(zip(design.names, design.column_terms, strict=True)):
-        call, text = scopes.get(frozenset(term)), ":".join(map(display, term))
-        scope = _scope(call, prepared, labels, name)
-        if call and call.common:
-            among = ", ".join(str(labels[k]) for k in np.flatnonzero(scope))
-            suffix = "" if scope.all() else f"[{among}]"
-            common.append((column, scope, title + suffix, text + suffix))
+        choice, text = (
+            design.parsed.outcome_choices.get(frozenset(term)),
+            ":".join(map(display, term)),
+        )
+        acts_on = _acts_on(choice, prepared, labels, name)
+        if choice and choice.common:
+            among = ", ".join(str(labels[k]) for k in np.flatnonzero(acts_on))
+            suffix = "" if acts_on.all() else f"[{among}]"
+            common.append(_Coefficient(column, acts_on, title + suffix, text + suffix))
             continue
-        for k in np.flatnonzero(scope):
-            own[k].append((column, unit[k], f"{title}[{labels[k]}]", f"{text}[{labels[k]}]"))
-    factors = [
-        (-1, unit[k], *[f"{name}[{labels[k]} vs {labels[owner]}]"] * 2)
-        for k, owner in enumerate(owners)
-        if owner != k
-    ]
-    return [*(column for part in own for column in part), *common, *factors]  # type: ignore[list-item]
+        for k in np.flatnonzero(acts_on).tolist():
+            own[k].append(
+                _Coefficient(column, only[k], f"{title}[{labels[k]}]", f"{text}[{labels[k]}]")
+            )
+    for k, owner in enumerate(owners):
+        if owner != k:
+            title = f"{name}[{labels[k]} vs {labels[owner]}]"
+            factors.append(_Coefficient(-1, only[k], title, title))
+    return [*(coefficient for part in own for coefficient in part), *common, *factors]
 
 
 def check_size(prepared: Prepared, rows: int, name: str, labels: list[Any], owners: Array) -> None:
     """Refuse a design that would be too large with so many rows."""
-    columns = len(_columns(prepared, labels, name, owners))
+    columns = len(_coefficients(prepared, labels, name, owners))
     if columns > MOST_COLUMNS or columns * rows > MOST_ENTRIES:
         raise LimitError(
             f"With coefficients for each {name} the design would have {columns:,} columns and "
@@ -104,8 +129,8 @@ def stack(
     labels: list[Any],
     links: tuple[list[Any], Array, Array],
     owners: Array,
-) -> tuple[SurvivalData, Outcomes, list[str], list[str]]:
-    """Give the rows to fit, their layout, and the name and term of each coefficient.
+) -> Stacked:
+    """Give each outcome a stratum and coefficients of its own.
 
     ``data`` already has one row for each outcome at risk, made from the prepared ``row``.
     ``links`` has the states, and each outcome's origin and target.
@@ -118,26 +143,26 @@ def stack(
             f"The {name} {listing(np.array(labels, dtype=object)[events == 0])} has no events, so "
             "its hazard cannot be estimated. Leave its rows out with subset=."
         )
-    columns = _columns(prepared, labels, name, owners)
+    columns = _coefficients(prepared, labels, name, owners)
     check_size(prepared, len(data), name, labels, owners)
     strata = _strata(data.strata, owners[outcome], labels, name)
     table = np.full((len(data.strata), count), -1)
     table[data.strata.codes, owners[outcome]] = strata.codes
-    offsets = [_scope(o.outcomes, prepared, labels, name) for o in prepared.design.parsed.offsets]
+    offsets = [_acts_on(o.outcomes, prepared, labels, name) for o in prepared.design.parsed.offsets]
     outcomes = Outcomes(
         name,
         labels,
         *links,
         events=events.astype(np.int64),
-        source=np.array([column[0] for column in columns], dtype=np.intp),
-        acts_on=_table([column[1] for column in columns], count),
+        source=np.array([column.source for column in columns], dtype=np.intp),
+        acts_on=_table([column.acts_on for column in columns], count),
         offset_acts_on=_table(offsets, count),
         strata=table[:, owners],
         strata_labels=strata.labels,
     )
     rows = outcomes.rows(data.exog, prepared.offsets[row], data.strata.codes, outcome)
     stacked = replace(data, exog=rows.exog, offset=rows.offset, strata=strata)
-    return stacked, outcomes, [c[2] for c in columns], [c[3] for c in columns]
+    return Stacked(stacked, outcomes, [c.name for c in columns], [c.term for c in columns])
 
 
 def _table(rows: Sequence[Array], width: int) -> Array:

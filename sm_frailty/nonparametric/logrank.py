@@ -12,8 +12,8 @@ from .._core.messages import listing
 from .._core.typing import Array
 from ..exceptions import DataError, LimitError
 from ..inference.hypothesis import HypothesisTest
+from ..prediction.risk_table import RiskTable
 from .reading import needs_robust_variance, read_groups
-from .risk_table import RiskTable
 
 _MOST_GROUPS = 200
 _MOST_ROWS_TIMES_GROUPS = 200_000_000

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._core.data import Grouping, SurvivalData
+from .._core.ties import with_near_times_tied
 from ..exceptions import FormulaError, UnsupportedError
 from ..formula.prepare import prepare
 from ..formula.scope import caller_variables
 from ..formula.tables import as_frame
 from ..formula.terms import parse
-from ..models.checks import with_near_times_tied
 
 
 def read_groups(

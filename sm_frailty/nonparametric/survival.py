@@ -11,9 +11,9 @@ from scipy import stats
 from .._core.messages import check_alpha, choose
 from .._core.typing import Array
 from ..prediction.intervals import hazard_interval
+from ..prediction.risk_table import RiskTable
 from .curves import VALUE_COLUMNS, SurvivalCurves
 from .reading import needs_robust_variance, read_groups
-from .risk_table import RiskTable
 
 _GROUP_COLUMNS = ["rows", "events", "last_time", "median", "median_lower", "median_upper"]
 # A curve this near to one half is taken to equal it.
@@ -192,9 +192,9 @@ def _estimate_steps(
     # Once everyone at risk has failed, -log S is infinite and has no confidence interval.
     with np.errstate(all="ignore"):
         if which == "survival":
-            cumulative, divisor = np.cumsum(np.log1p(events / surviving)), surviving
+            cumulative, divisor = risk.kaplan_meier(weights), surviving
         else:
-            cumulative, divisor = np.cumsum(events / at_risk), at_risk
+            cumulative, divisor = risk.nelson_aalen(weights), at_risk
         variance = np.cumsum(events / (at_risk * divisor))
         if robust:
             variance = _jackknife_variance(risk, weights, divisor, variance)

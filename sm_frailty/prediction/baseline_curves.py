@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .._core.data import Rows, SurvivalData
+from .._core.data import Rows
 from .._core.jet import variables
 from .._core.linearized import Linearized
-from .._core.numerics import bisect, gauss_panels, sum_by
+from .._core.numerics import bisect, gauss_panels
 from .._core.typing import Array
 from ..baselines import Baseline
 from ..estimation.estimate import Estimate
-from ..estimation.parametric import Ends
+from ..estimation.parametric import SpanEnds
 from ..estimation.risk_sets import Coverage, JumpTimes
-from ..estimation.spans import Spans
 
 # An event time counts as reached when it is missed only by rounding.
 SLACK = 1 + 1e-12
@@ -43,28 +42,6 @@ class BaselineCurve(ABC):
         loading = self._loading(len(rows))
         loading[: len(exog)] = exog
         return Linearized(self.coefficients @ exog + offset, loading)
-
-    def exposure(self, rows: Rows, spans: Spans, cells: int) -> Linearized:
-        """Give the exposure of each cell, summed over spans of some rows."""
-        linear = self.linear(rows)
-        scale = spans.weight * np.exp(linear.value[spans.row])
-        across = self.cumulative(
-            rows.stratum[spans.row], spans.start, spans.stop, spans.ends_in_event
-        )
-
-        def total(by_span: Array) -> Array:
-            return sum_by(spans.cell, scale * by_span, cells)
-
-        summed = across.through(
-            total(across.value), total, lambda by_cell: scale * by_cell[spans.cell]
-        )
-        summed.loading[:] += total(linear.loading[:, spans.row] * across.value)
-        return summed
-
-    def row_exposures(self, data: SurvivalData) -> Array:
-        """Give the expected events of each row at a frailty of one."""
-        across = self.cumulative(data.strata.codes, data.entry, data.stop, data.event).value
-        return np.exp(self.linear(data.rows).value) * across
 
     def increments(self, stratum: Array, start: Array, stop: Array) -> Linearized:
         """Give the chances of a transition that a product integral sums across each span."""
@@ -93,7 +70,7 @@ class ParametricCurve(BaselineCurve):
     """Each stratum's baseline in closed form."""
 
     def _strata(self, stratum: Array) -> Iterator[tuple[Array, Baseline, slice, list[Any]]]:
-        blocks = self.coordinates.blocks
+        blocks = self.coordinates.baseline_blocks
         for code in np.unique(stratum):
             own = variables(self.estimate.internal[blocks[code]])
             yield stratum == code, self.coordinates.baselines[code], blocks[code], own
@@ -107,7 +84,7 @@ class ParametricCurve(BaselineCurve):
             self.coordinates.time_unit,
         )
         for chosen, baseline, block, own in self._strata(stratum):
-            ends = Ends(start[chosen] / unit, stop[chosen] / unit)
+            ends = SpanEnds(start[chosen] / unit, stop[chosen] / unit)
             jet = baseline._cumulative(ends.times, *own)
             out.value[chosen] = ends.across(jet.value)
             out.loading[block, chosen] = ends.across(jet.jacobian(len(own)))

@@ -10,7 +10,7 @@ from scipy import stats
 
 from .._core.messages import check_alpha, choose, listing
 from .._core.numerics import chunks, weighted_quantiles
-from .._core.outcomes import crossed
+from .._core.outcomes import index_product
 from .._core.typing import Array
 from ..formula.matrix import names_of
 from .delta_method import Contribution
@@ -61,7 +61,7 @@ def predict_outcome_frailties(
         lower = np.minimum(lower, mean * np.exp(-np.hypot(np.log(lower / mean), margin)))
         upper = mean * np.exp(np.hypot(np.log(upper / mean), margin))
         variance += log_variance * mean**2
-    index = crossed(fitted.spec.design.group_labels[0], outcomes.labels, outcomes.name)
+    index = index_product(fitted.spec.design.group_labels[0], outcomes.labels, outcomes.name)
     columns = {"mean": mean, "sd": np.sqrt(variance), "lower": lower, "upper": upper}
     return pd.DataFrame(columns, index)
 
@@ -83,7 +83,7 @@ def choose_grouping(fitted: FittedModel, term: str | None) -> tuple[str, dict[in
     """Give a grouping's name, and the effects' names by the position of each of its terms."""
     design = fitted.spec.design
     found: dict[str, dict[int, list[str]]] = {}
-    for place, part in enumerate(fitted.random_effects().terms):
+    for place, part in enumerate(fitted.structure.fitted_effects().terms):
         names = names_of(design.slopes[part.group])
         own = found.setdefault(design.group_names[part.group], {})
         own[place] = [names[i] for i in part.columns or []]
@@ -96,7 +96,7 @@ def choose_grouping(fitted: FittedModel, term: str | None) -> tuple[str, dict[in
 def predict_random_effects(fitted: FittedModel, alpha: float, term: str | None) -> pd.DataFrame:
     """Give the posterior modes of one grouping's random effects, with Wald intervals."""
     check_alpha(alpha)
-    effects, cells, tables = fitted.random_effects(), fitted.estimate.cells, {}
+    effects, cells, tables = fitted.structure.fitted_effects(), fitted.estimate.cells, {}
     for place, names in choose_grouping(fitted, term)[1].items():
         labels = fitted.spec.design.group_labels[effects.terms[place].group]
         modes = effects.of_term(place, cells["effects"])
@@ -110,7 +110,7 @@ def predict_random_effects(fitted: FittedModel, alpha: float, term: str | None) 
 
 def random_effects_cov(fitted: FittedModel, term: str | None) -> pd.DataFrame:
     """Give the estimated covariance matrix of one group's random effects."""
-    covariances = fitted.random_effects().covariances(fitted.estimate.frailty_values)
+    covariances = fitted.structure.fitted_effects().covariances(fitted.estimate.frailty_values)
     terms = choose_grouping(fitted, term)[1]
     blocks = [pd.DataFrame(covariances[place], names, names) for place, names in terms.items()]
     return pd.concat(blocks).fillna(0.0)

@@ -113,11 +113,9 @@ def _linear_predictor(
     linear, row = fitted.curve.linear(hazards.rows, centred=False), np.arange(len(hazards.rows))
     found = LogEstimate(linear.value, [Contribution(np.ones(len(row)), linear, row)], 0.0)
     if kind in ("conditional", "dynamic"):
-        # The relative hazard is the frailty times the centred risk, whose contribution comes last.
-        relative = hazards.log_relative_hazard(row, hazards.survived, with_se)
-        value = linear.value + relative.value - hazards.linear.value
-        contributions = found.contributions + relative.contributions[:-1]
-        found = LogEstimate(value, contributions, relative.own_variance)
+        frailty = hazards.log_mean_frailty(row, hazards.survived, with_se)
+        contributions = found.contributions + frailty.contributions
+        found = LogEstimate(linear.value + frailty.value, contributions, frailty.own_variance)
     se = _standard_error(fitted, found, with_se)
     return np.errstate(all="ignore")(partial(symmetric_interval, found.value, se))
 

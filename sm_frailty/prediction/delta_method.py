@@ -13,7 +13,7 @@ from .._core.linearized import Linearized, LinearMap
 from .._core.numerics import chunks
 from .._core.typing import Array
 from ..estimation.cox import CoxPoint
-from ..estimation.estimate import Estimate, Expansion
+from ..estimation.estimate import Estimate, LocalLikelihood
 from ..estimation.risk_sets import turnover_bins
 from ..exceptions import LimitError
 
@@ -44,11 +44,11 @@ class DeltaMethod:
     A sandwich replaces V and J^-1, and adds the covariance between the two parts.
     """
 
-    def __init__(self, estimate: Estimate, expand: Callable[[], Expansion]) -> None:
+    def __init__(self, estimate: Estimate, expand: Callable[[], LocalLikelihood]) -> None:
         self.estimate, self._expand = estimate, expand
 
     @cached_property
-    def expansion(self) -> Expansion:
+    def expansion(self) -> LocalLikelihood:
         """The likelihood around the estimate. It needs the rows of the fit."""
         return self._expand()
 
@@ -66,17 +66,18 @@ class DeltaMethod:
         if self.expansion.sandwich is None:
             return solved
         units = self.expansion.sandwich[0]
-        by_row = units.spread(units.total(self._point.jump_scores(solved)))
+        by_row = units.to_rows(units.total(self._point.jump_scores(solved)))
         return self._divide(self._point.jump_scores_transposed(by_row))
 
     @cached_property
     def _cross_covariance(self) -> Array | None:
-        """How the other parameters covary with that part; under the model they do not."""
+        """How the other parameters times_covariance with that part; under the model they do not."""
         if self.expansion.sandwich is None:
             return None
         units, influence = self.expansion.sandwich
         rows = [
-            self._divide(self._point.jump_scores_transposed(units.spread(row))) for row in influence
+            self._divide(self._point.jump_scores_transposed(units.to_rows(row)))
+            for row in influence
         ]
         return np.reshape(rows, (len(influence), len(self.estimate.log_jumps)))
 
@@ -126,7 +127,7 @@ class DeltaMethod:
         times, jumps = point.likelihood.times, len(point.jumps)
         edges = np.arange(jumps + 1)
         if jumps > 2 * _BINS:
-            edges = turnover_bins(times, point.likelihood.coverage, _BINS)
+            edges = turnover_bins(times, point.likelihood.risk_sets, _BINS)
         if (len(edges) - 1) * jumps > _MOST_ENTRIES:
             raise LimitError(
                 f"Standard errors over {len(self.estimate.follow_up):,} strata and {jumps:,} events"

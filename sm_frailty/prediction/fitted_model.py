@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -16,84 +15,72 @@ from .._core.messages import listing, suggestion
 from .._core.outcomes import Outcomes, position_of
 from .._core.typing import Array
 from .._specification import Specification
-from ..estimation.estimate import Estimate, Fitter
-from ..estimation.laplace.effects import Effects
+from ..estimation.assembly import AssembledModel
+from ..estimation.estimate import Estimate
 from ..formula.design import NewRows
+from ..structures.base import FrailtyStructure, Histories
 from ..structures.posteriors.base import FittedFrailties
 from ..structures.posteriors.multivariate import MultivariateFrailties
 from .baseline_curves import BaselineCurve, curve_of
+from .covariate_curves import covariate_curves
 from .delta_method import DeltaMethod
-
-
-@dataclass(frozen=True)
-class Refits:
-    """The ways to fit the model again. Each gives a fitter, and needs the rows of the fit.
-
-    Attributes
-    ----------
-    same
-        The model as it was fitted.
-    on_rows
-        The model on other rows, with the knots and smoothing of an estimate. It can be pickled.
-    with_cox_baseline
-        The model with a Cox baseline in place of a parametric one.
-    one_outcome_frailty
-        With several outcomes: a Cox baseline and a lognormal frailty on the outcome at a given
-        position alone. The fitter comes after its rows.
-    correlated
-        With several outcomes: correlated frailties of the model's family if the argument is true,
-        and else independent ones under the same approximation.
-    """
-
-    same: Callable[[], Fitter]
-    on_rows: Callable[[SurvivalData, Estimate], Fitter]
-    with_cox_baseline: Callable[[], Fitter]
-    one_outcome_frailty: Callable[[int], tuple[SurvivalData, Fitter]]
-    correlated: Callable[[bool], Fitter]
+from .encoding import encode
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """A model with its estimate. What needs the rows is a function, as they may be removed.
+    """A model with its estimate.
 
     Attributes
     ----------
-    spec, estimate
-        What was fitted, and what the fit found.
+    model
+        The specification and the rows, with the structure and the fitter that follow from them.
+    estimate
+        What the fit found.
     problems
         What went wrong in the fit, as sentences.
-    rows, has_rows
-        The rows of the fit, and whether they are still there. ``rows`` can be pickled.
-    refits
-        The ways to fit again.
-    encode
-        Codes new data as the fit's were; it takes the keywords of ``Design.encode``.
-    make_frailties
-        Gives the frailties' posterior, from the estimate and a source of the cells' exposures.
-    random_effects
-        Gives the layout of a mixed model's random effects.
-    strata_labels
-        The label of each baseline.
-    is_gaussian_laplace
-        Whether Laplace's method integrates normal effects out of the partial likelihood.
-    entry_name, entry_is_covariate
-        In a multi-state model, the column with the time of entry into a state, and whether the
-        hazards depend on it.
     """
 
-    spec: Specification
+    model: AssembledModel
     estimate: Estimate
     problems: list[str]
-    rows: Callable[[], SurvivalData]
-    has_rows: Callable[[], bool]
-    refits: Refits
-    encode: Callable[..., NewRows]
-    make_frailties: Callable[[Estimate, Callable[[], Linearized]], FittedFrailties]
-    random_effects: Callable[[], Effects]
-    strata_labels: pd.Index
-    is_gaussian_laplace: bool
-    entry_name: str = ""
-    entry_is_covariate: bool = False
+
+    @property
+    def spec(self) -> Specification:
+        """What was fitted."""
+        return self.model.spec
+
+    @property
+    def structure(self) -> FrailtyStructure:
+        """The frailty structure. With ``make_fitter`` it fits the model to other rows."""
+        return self.model.structure
+
+    def rows(self) -> SurvivalData:
+        """Give the rows of the fit, unless they have been removed."""
+        return self.model.rows()
+
+    def has_rows(self) -> bool:
+        """Say whether the rows are still there."""
+        return self.model.sample is not None
+
+    def encode(self, data: Any, **wanted: bool) -> NewRows:
+        """Code new data as the fit's were; ``wanted`` has the keywords of ``Design.encode``."""
+        return encode(self.spec, data, **wanted)
+
+    @property
+    def strata_labels(self) -> pd.Index:
+        """The label of each baseline."""
+        return (self.spec.options.outcomes or self.spec.design).strata_labels
+
+    @property
+    def entry_name(self) -> str:
+        """In a multi-state model, the column with the time of entry into a state."""
+        return self.spec.options.entry_name(self.spec.design)
+
+    @cached_property
+    def entry_is_covariate(self) -> bool:
+        """Whether the hazards depend on that time."""
+        return self.spec.options.entry_is_covariate(self.spec.design)
 
     @cached_property
     def params(self) -> Array:
@@ -151,28 +138,30 @@ class FittedModel:
     @cached_property
     def delta_method(self) -> DeltaMethod:
         """The source of the standard errors of predictions."""
-        return DeltaMethod(self.estimate, lambda: self.refits.same().expansion(self.estimate))
+        return DeltaMethod(self.estimate, lambda: self.model.fitter.expansion(self.estimate))
 
     @cached_property
     def frailties(self) -> FittedFrailties:
         """The posterior of the frailties."""
-        return self.make_frailties(self.estimate, self._cell_exposures)
+        values, cells = self.estimate.frailty_values, self.estimate.cells
+        return self.structure.posterior(Histories(values, cells, self._cell_exposures, self.rows))
 
     def _cell_exposures(self) -> Linearized:
         likelihood = self.delta_method.expansion.point.likelihood
         cells = len(likelihood.cell_cluster) - likelihood.left_truncated * len(likelihood.events)
         spans = likelihood.spans.take(likelihood.spans.cell < cells)
-        return self.curve.exposure(likelihood.data.rows, spans, cells)
+        return covariate_curves(self.curve, likelihood.data.rows).cell_exposures(spans, cells)
 
     @property
     def has_several_outcomes(self) -> bool:
         """Whether there are causes or transitions."""
-        return "outcomes" in self.spec.options
+        return self.spec.options.outcomes is not None
 
     @property
     def outcomes(self) -> Outcomes:
         """The causes or transitions, in a model that has several."""
-        return self.spec.options["outcomes"]
+        assert self.spec.options.outcomes is not None
+        return self.spec.options.outcomes
 
     @property
     def multivariate_frailties(self) -> MultivariateFrailties:
@@ -186,7 +175,7 @@ class FittedModel:
     def outcome_title(self, position: int) -> str:
         """Name a cause by its label, and a transition by its label and states."""
         outcomes = self.outcomes
-        if "clock" not in self.spec.options:
+        if self.spec.options.clock is None:
             return str(outcomes.labels[position])
         origin, target = outcomes.origin[position], outcomes.target[position]
         return (

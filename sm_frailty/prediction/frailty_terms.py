@@ -34,7 +34,7 @@ def _frailty_of_outcome(fitted: FittedModel, term: str | None, outcome: Any) -> 
         raise ValueError("The model has only one outcome. Leave outcome= out.")
     position, group = fitted.outcome_position(outcome), fitted.spec.design.group_names[0]
     components = fitted.spec.components
-    if fitted.spec.options["variances"] == "separate":
+    if fitted.spec.options.separate_variances:
         found = components[position - len(fitted.outcomes)]
     else:
         found = components[-1]

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core.messages import check_alpha, choose, warn
-from .._core.outcomes import crossed
+from .._core.outcomes import index_product
 from .._core.typing import Array
 from ..exceptions import DataWarning, UnsupportedError
 from .curves import Estimand, predict
@@ -77,7 +77,7 @@ def predict_causes(
     values, se = (part[:, states, np.searchsorted(cuts, grid)] for part in (values, se))
     tables_at = labelled(
         partial(log_interval if is_hazard else logit_interval, values, se),
-        index if which == "survival" else crossed(index, fitted.outcomes.labels, "cause"),
+        index if which == "survival" else index_product(index, fitted.outcomes.labels, "cause"),
         pd.Index(grid, name="time"),
     )
     return tabulate(tables_at, which, target.kind, alpha, fitted.is_cox)
@@ -134,7 +134,7 @@ def standardized_incidence(
     values, *variances = incidence_by_cluster(fitted, first_rows(fitted), grid, alpha is not None)
     tables_at = labelled(
         partial(logit_interval, values, np.sqrt(variances[0]) if variances else values * np.nan),
-        crossed(fitted.spec.design.group_labels[0], fitted.outcomes.labels, "cause"),
+        index_product(fitted.spec.design.group_labels[0], fitted.outcomes.labels, "cause"),
         pd.Index(grid, name="time"),
     )
     return tabulate(tables_at, "cumulative_incidence", "standardized", alpha, fitted.is_cox)

@@ -21,6 +21,7 @@ from ..formula.response import as_times
 from ..formula.scope import Scope
 from ..structures.posteriors.base import FrailtyPosterior, KnownFrailty, PlugInFrailty
 from ..structures.posteriors.shared import SharedFrailties
+from .covariate_curves import covariate_curves
 from .fitted_model import FittedModel
 from .row_hazards import RowHazards
 
@@ -219,7 +220,7 @@ def _frailties_given(fitted: FittedModel, history: Any) -> tuple[SharedFrailties
         )
     clusters = grouping(spec.design.parsed.groupings[0], past.group_labels[0])
     rows, ones, never = np.arange(count), np.ones(count), np.zeros(count, dtype=bool)
-    start = -ones if times.start is None or spec.options.get("left_truncated") else times.start
+    start = -ones if times.start is None or spec.options.left_truncated else times.start
     warn_if_beyond_follow_up(fitted, past.rows.stratum, times.stop)
     spans, size = Spans(rows, clusters.codes, start, times.stop, ones, never), len(clusters)
     cells = {"events": sum_by(clusters.codes, 1.0 * (times.cause >= 0), size)}
@@ -229,6 +230,8 @@ def _frailties_given(fitted: FittedModel, history: Any) -> tuple[SharedFrailties
         intervals = Spans(rows, size + np.cumsum(within) - 1, times.stop, times.upper, ones, never)
         spans = Spans.join([spans, intervals.take(within)])
         cells |= {"interval_cell": clusters.codes[within], "interval_weight": ones[within]}
-    exposures = fitted.curve.exposure(past.rows, spans, spans.cell.max() + 1)
+    exposures = covariate_curves(fitted.curve, past.rows).cell_exposures(
+        spans, spans.cell.max() + 1
+    )
     cells |= {"exposure": exposures.value[:size], "interval_exposure": exposures.value[size:]}
     return SharedFrailties(own.family, own.values, cells, lambda: exposures), clusters.labels

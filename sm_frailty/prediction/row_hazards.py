@@ -1,9 +1,9 @@
-"""Hazards and cumulative hazards of some rows, with what their standard with_se need."""
+"""Hazards and cumulative hazards of some rows, with what their standard errors need."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,8 +11,10 @@ import numpy as np
 from .._core.data import Rows
 from .._core.linearized import Linearized
 from .._core.typing import Array
+from ..exceptions import UnsupportedError
 from ..structures.posteriors.base import FrailtyPosterior, KnownFrailty, PlugInFrailty
 from .baseline_curves import BaselineCurve
+from .covariate_curves import ProportionalCurves, covariate_curves
 from .delta_method import Contribution, DeltaMethod
 
 _STEP = 1e-5
@@ -37,22 +39,13 @@ class LogEstimate:
         return np.sqrt(delta_method.variance(self.contributions) + self.own_variance)
 
 
-def _distinct(*columns: Array) -> tuple[list[Array], Array]:
-    """Give the distinct combinations of some columns, and the one of each point."""
-    key = np.zeros(len(columns[0]), dtype=np.intp)
-    for column in columns:
-        values, codes = np.unique(column, return_inverse=True)
-        _, first, key = np.unique(key * len(values) + codes, return_index=True, return_inverse=True)
-    return [column[first] for column in columns], key
-
-
 class RowHazards:
     """The hazards of some rows, each known to have ``survived`` to a time s (-1 for none).
 
-    With A(t) = exp(x'b) H0(t) and L(x) = E[exp(-xU)] under the row's posterior, the cumulative
-    hazard from s to t is log L(A(s)) - log L(A(t)). If the survival to s is already ``counted`` in
-    the posterior, it is -log L(A(t) - A(s)). Each method takes ``row`` and ``time``, with one entry
-    for each point asked for.
+    With the exposure A(t), the cumulative hazard at a frailty of one, and L(x) = E[exp(-xU)] under
+    the row's posterior, the cumulative hazard from s to t is log L(A(s)) - log L(A(t)). If the
+    survival to s is already ``counted`` in the posterior, it is -log L(A(t) - A(s)). Each method
+    takes ``row`` and ``time``, with one entry for each point asked for.
     """
 
     def __init__(
@@ -64,15 +57,12 @@ class RowHazards:
         counted: bool,
     ) -> None:
         self.curve, self.rows, self.posterior = curve, rows, posterior
-        self.survived, self.linear = survived, curve.linear(rows)
+        self.survived, self.at_frailty_one = survived, covariate_curves(curve, rows)
+        self.linear = self.at_frailty_one.linear
         self.survival_informs = (
             not counted and not isinstance(posterior, KnownFrailty) and bool((survived >= 0).any())
         )
         self.values = curve.estimate.frailty_values
-
-    def _across(self, row: Array, start: Array, stop: Array) -> tuple[Linearized, Array]:
-        distinct, index = _distinct(self.rows.stratum[row], start, stop)
-        return self.curve.cumulative(*distinct), index
 
     def log_cumulative(self, row: Array, time: Array, with_se: bool) -> LogEstimate:
         """Give the log of the cumulative hazard from the survived time on."""
@@ -88,29 +78,32 @@ class RowHazards:
 
         return self._linearize(function, row, time, with_se)
 
-    def log_relative_hazard(self, row: Array, time: Array, with_se: bool) -> LogEstimate:
-        """Give the log of the hazard over that of the curve, among those who reach each time."""
+    def log_mean_frailty(self, row: Array, time: Array, with_se: bool) -> LogEstimate:
+        """Give the log of the mean frailty among those who reach each time."""
 
         def function(before: Array, after: Array, values: Array, shift: float) -> Array:
             return np.log(self.posterior.evaluate(row, before + after, values, shift)[1])
 
-        found = self._linearize(function, row, time, with_se, _NO_EXPOSURE)
-        contributions = [*found.contributions, Contribution(np.ones(len(row)), self.linear, row)]
-        return LogEstimate(found.value + self.linear.value[row], contributions, found.own_variance)
+        return self._linearize(function, row, time, with_se, _NO_EXPOSURE)
+
+    def log_relative_hazard(self, row: Array, time: Array, with_se: bool) -> LogEstimate:
+        """Give the log of the hazard over the baseline's, among those who reach each time."""
+        if not isinstance(self.at_frailty_one, ProportionalCurves):
+            raise UnsupportedError("This needs proportional hazards.")
+        mean = self.log_mean_frailty(row, time, with_se)
+        contributions = [*mean.contributions, self.at_frailty_one.of_risk(row)]
+        return LogEstimate(mean.value + self.linear.value[row], contributions, mean.own_variance)
 
     def log_hazard(
         self, row: Array, time: Array, with_se: bool, bandwidth: float | None
     ) -> LogEstimate:
         """Give the log hazard; NaN before the survived time."""
-        relative = self.log_relative_hazard(row, time, with_se)
-        distinct, index = _distinct(self.rows.stratum[row], time)
-        baseline = self.curve.hazard(distinct[0], distinct[1], bandwidth)
-        level = baseline.value[index]
-        value = np.where(time < self.survived[row], np.nan, relative.value + np.log(level))
-        of_baseline = Contribution(np.where(level > 0, 1 / level, 0), baseline, index)
+        mean = self.log_mean_frailty(row, time, with_se)
+        log_hazard, contributions = self.at_frailty_one.log_hazard(row, time, bandwidth)
+        value = np.where(time < self.survived[row], np.nan, mean.value + log_hazard)
         # A hazard estimated on its edge at zero has no standard error by the delta method.
-        own = relative.own_variance + np.where(level > 0, 0, np.nan)
-        return LogEstimate(value, [*relative.contributions, of_baseline], own)
+        own = mean.own_variance + np.where(log_hazard > -np.inf, 0, np.nan)
+        return LogEstimate(value, [*mean.contributions, *contributions], own)
 
     def _linearize(
         self,
@@ -121,13 +114,11 @@ class RowHazards:
         least: float = 0,
     ) -> LogEstimate:
         """Differentiate a function of two exposures, the frailty parameters and the history."""
-        start, risk = self.survived[row], np.exp(self.linear.value[row])
-        later = self._across(row, start, np.maximum(time, start))
-        earlier = (
-            self._across(row, np.full(len(row), -1.0), start) if self.survival_informs else None
-        )
-        after = risk * np.maximum(later[0].value[later[1]], least)
-        before = np.zeros(len(row)) if earlier is None else risk * earlier[0].value[earlier[1]]
+        start, across = self.survived[row], self.at_frailty_one.across
+        after, error_after = across(row, start, np.maximum(time, start), least)
+        before, error_before = np.zeros(len(row)), list[Contribution]()
+        if self.survival_informs:
+            before, error_before = across(row, np.full(len(row), -1.0), start)
         value = function(before, after, self.values, 0)
         if not with_se:
             return LogEstimate(value, [], 0.0)
@@ -136,20 +127,13 @@ class RowHazards:
             change = (moved(step) - moved(-step)) / (2 * step)
             return np.where(np.isfinite(value), change, 0)
 
-        by_span = [(slope(lambda h: function(before, after * np.exp(h), self.values, 0)), later)]
-        if earlier is not None:
-            by_span.append(
-                (slope(lambda h: function(before * np.exp(h), after, self.values, 0)), earlier)
-            )
-        contributions = [
-            Contribution(sum(part for part, _ in by_span) + np.zeros(len(row)), self.linear, row)
-        ]
-        for part, (across, index) in by_span:
-            contributions.append(
-                Contribution(
-                    np.where(across.value[index] > 0, part / across.value[index], 0), across, index
-                )
-            )
+        in_log_after = slope(lambda h: function(before, after * np.exp(h), self.values, 0))
+        contributions = [replace(part, slope=part.slope * in_log_after) for part in error_after]
+        if self.survival_informs:
+            in_log_before = slope(lambda h: function(before * np.exp(h), after, self.values, 0))
+            contributions += [
+                replace(part, slope=part.slope * in_log_before) for part in error_before
+            ]
         if isinstance(self.posterior, KnownFrailty):
             return LogEstimate(value, contributions, 0.0)
 

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core.messages import check_alpha, listing
-from .._core.outcomes import crossed, position_of
+from .._core.outcomes import index_product, position_of
 from .._core.typing import Array
 from ..exceptions import UnsupportedError
 from .curves import Estimand, predict
@@ -45,7 +45,7 @@ def time_grid(fitted: FittedModel, times: ArrayLike | None, start: float = 0.0) 
             )
         return np.linspace(start, follow_up.max(), 101)
     grid = checked_times(times)
-    on_clock = grid - start * (fitted.spec.options.get("clock") == "reset")
+    on_clock = grid - start * (fitted.spec.options.clock == "reset")
     warn_if_beyond_follow_up(fitted, np.full(len(grid), follow_up.argmax()), on_clock)
     return grid
 
@@ -111,7 +111,7 @@ def state_occupancy(
     interval = log_interval if integrate else logit_interval
     tables_at = labelled(
         partial(interval, values[..., as_given], se[..., as_given]),
-        crossed(index, fitted.outcomes.states, "state"),
+        index_product(index, fitted.outcomes.states, "state"),
         pd.Index(grid, name="time" if period.horizon is None else "start"),
     )
     return tabulate(tables_at, which, target.kind, alpha, fitted.is_cox and not integrate)

@@ -21,7 +21,7 @@ def summary_notes(fitted: FittedModel, alpha: float) -> list[str]:
     if estimate.cells.get("singular") and not _on_boundary(fitted):
         notes.append("The covariance matrix of the random effects is singular.")
     notes += [*spec.notes, _interval_note(fitted, alpha)]
-    if spec.families and spec.options.get("structure") == "correlated":
+    if spec.families and spec.options.structure == "correlated":
         notes += _correlation_notes(fitted)
     if estimate.method == "two_stage":
         notes.append(
@@ -86,7 +86,11 @@ def _interval_note(fitted: FittedModel, alpha: float) -> str:
 
 
 def _correlation_notes(fitted: FittedModel) -> list[str]:
-    notes, link, is_gamma = [], fitted.spec.frailty_names[-1], not fitted.is_gaussian_laplace
+    notes, link, is_gamma = (
+        [],
+        fitted.spec.frailty_names[-1],
+        not fitted.structure.is_gaussian_laplace,
+    )
     variances = fitted.params[fitted.first_frailty :]
     if len(fitted.outcomes) > 2 and is_gamma:
         notes.append(

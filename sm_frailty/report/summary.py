@@ -94,18 +94,18 @@ def _family_label(family: Frailty) -> str:
 
 def _model_facts(fitted: FittedModel) -> dict[str, str]:
     spec, estimate = fitted.spec, fitted.estimate
-    options, baseline = spec.options, spec.options.get("baseline")
+    options = spec.options
     families = " and ".join(dict.fromkeys(map(_family_label, spec.families)))
     facts = {
-        "Baseline": baseline.label if baseline else f"Cox, {options['ties'].capitalize()} ties",
+        "Baseline": options.baseline.label,
         "Frailty": "Gaussian effects" if spec.design.slopes else families or "none",
         "Method": _METHODS[estimate.method] + ", Laplace" * ("effects" in estimate.cells),
         "Covariance type": "robust" if estimate.robust else "nonrobust",
-        "Left truncated": "yes" if options.get("left_truncated") else None,
+        "Left truncated": "yes" if options.left_truncated else None,
         "Weights": spec.weight_type,
         "Time unit": "days" if spec.design.in_days else None,
-        "Structure": options.get("structure") if spec.families else None,
-        "Clock": options.get("clock"),
+        "Structure": options.structure if spec.families else None,
+        "Clock": options.clock,
     }
     return {name: fact for name, fact in facts.items() if fact is not None}
 

@@ -17,6 +17,7 @@ from statsmodels.stats.contrast import MultiCompResult, WaldTestResults
 
 from .._core.aliases import also_accepts
 from .._core.typing import Array
+from .._storage import save_results, saved_results
 from ..estimation.estimate import Estimate
 from ..frailties import Frailty
 from ..inference import comparison, heterogeneity, intervals, wald
@@ -30,13 +31,12 @@ from ..plots.curves import plot_hazard_ratio
 from ..plots.intervals import plot_forest
 from ..prediction import curves
 from ..prediction.cluster_effects import predict_frailties
+from ..prediction.fitted_model import FittedModel
 from ..prediction.frailty_terms import frailty_distribution
 from ..prediction.new_data import Target
 from ..report.summary import frame_summary, summary
 from ..report.tables import FrameSummary, Summary
 from .prediction import Prediction
-from .record import fitted_model
-from .saving import reduce_results, save_results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +88,8 @@ class FrailtyResults(LikelihoodModelResults):
     _predict = staticmethod(curves.predict)
 
     def __init__(self, model: Any, estimate: Estimate, problems: Sequence[str] = ()) -> None:
-        self._fitted = fitted = fitted_model(model, estimate, problems)
+        set_by_subclass = set(vars(self))
+        self._fitted = fitted = FittedModel(model.assembled, estimate, list(problems))
         super().__init__(model, fitted.params, fitted.cov)
         self.converged, self.nobs = estimate.converged, model.nobs
         self.n_events, self.n_dropped = fitted.spec.counts.events, fitted.spec.counts.dropped
@@ -96,6 +97,7 @@ class FrailtyResults(LikelihoodModelResults):
         self.cov_type = "robust" if estimate.robust else "nonrobust"
         self.method, self.smoothing = estimate.method, estimate.smoothing
         self.mle_retvals = {"converged": estimate.converged, "iterations": estimate.iterations}
+        self._own_attributes = vars(self).keys() - set_by_subclass | {"_own_attributes", "_cache"}
 
     @property
     def _problems(self) -> list[str]:
@@ -1415,7 +1417,7 @@ class FrailtyResults(LikelihoodModelResults):
         >>> sf.load(io.BytesIO(file.getvalue())).params.equals(res.params)
         True
         """
-        save_results(self, FrailtyResultsWrapper, fname, remove_data)
+        save_results(FrailtyResultsWrapper(self), fname, remove_data)
 
     def remove_data(self) -> None:
         """Drop the rows of the fit, from these results and their model.
@@ -1433,12 +1435,12 @@ class FrailtyResults(LikelihoodModelResults):
         time  30.0
         0     0.75
         """
-        self.model._forget_rows()
+        self.model.remove_data()
         # A fresh record has cached nothing that was computed from the rows.
         self._fitted = replace(self._fitted)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduce_results(self, wrapped=False)
+        return saved_results(self, wrapper=None)
 
 
 class FrailtyResultsWrapper(ResultsWrapper):
@@ -1499,10 +1501,10 @@ class FrailtyResultsWrapper(ResultsWrapper):
         >>> sf.load(io.BytesIO(file.getvalue())).params.equals(res.params)
         True
         """
-        self._results.save(fname, remove_data)
+        save_results(self, fname, remove_data)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduce_results(self._results, wrapped=True)
+        return saved_results(self._results, wrapper=self)
 
     def __repr__(self) -> str:
         return f"<{self.model.spec.kind} results: {self.model.formula}; llf {self.llf:.3f}>"

@@ -1,1 +1,56 @@
-"""The ways that frailties are laid over the rows."""
+"""Frailty structures: which rows share which frailty.
+
+Each structure has a file, with its parameters, checks, integral, posterior and random draws, and an
+entry in ``STRUCTURES``. That one list serves every model.
+
+none, shared, nested
+    No frailty; one for each cluster; one within another.
+independent, additive
+    With several outcomes, a frailty for each: unrelated, or correlated gamma.
+crossed, gaussian
+    Effects without an exact likelihood, which Laplace's method integrates out.
+base, over_outcomes, checks
+    What a structure supplies, and what several of them share.
+integration/, posteriors/
+    The numerical tools with which they integrate the frailties out, and predict them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .._specification import Options
+from ..formula.design import Design
+from ..frailties import Frailty
+from .additive import AdditiveGamma
+from .base import FrailtyStructure
+from .crossed import CrossedGamma
+from .gaussian import CorrelatedLogNormal, GaussianEffects
+from .independent import IndependentOverOutcomes
+from .nested import NestedGroups, NestedOverOutcomes
+from .none import NoFrailtyStructure
+from .shared import SharedByCluster, SharedOverOutcomes
+
+STRUCTURES: list[type[FrailtyStructure]] = [
+    NoFrailtyStructure,
+    GaussianEffects,
+    CrossedGamma,
+    SharedByCluster,
+    NestedGroups,
+    SharedOverOutcomes,
+    IndependentOverOutcomes,
+    NestedOverOutcomes,
+    CorrelatedLogNormal,
+    AdditiveGamma,
+]
+
+
+def structure_of(design: Design, options: Options, families: Sequence[Frailty]) -> FrailtyStructure:
+    """Give the first structure in the list that applies to a model."""
+    candidates = (kind.of(design, options, families) for kind in STRUCTURES)
+    return next(structure for structure in candidates if structure.applies)
+
+
+def named_structures() -> dict[str, type[FrailtyStructure]]:
+    """Give the structures that ``frailty(g, structure=...)`` can name."""
+    return {kind.name: kind for kind in STRUCTURES if kind.name}

@@ -22,7 +22,7 @@ def test_blocks_are_found_by_name():
     found = [params[coordinates.block(name)] for name in ("coefficients", "baseline", "frailty")]
     for blocks in found, coordinates.split(params):
         assert [block.tolist() for block in blocks] == [[0, 1], [2, 3, 4, 5], [6]]
-    assert coordinates.blocks == [slice(2, 4), slice(4, 6)]
+    assert coordinates.baseline_blocks == [slice(2, 4), slice(4, 6)]
 
 
 @pytest.mark.parametrize(

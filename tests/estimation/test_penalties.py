@@ -15,8 +15,8 @@ from sm_frailty.estimation.cox import CoxLikelihood
 from sm_frailty.estimation.estimate import Settings
 from sm_frailty.estimation.marginal_fitter import MarginalFitter
 from sm_frailty.estimation.risk_sets import JumpTimes
-from sm_frailty.estimation.structure import Shared
 from sm_frailty.exceptions import UnsupportedError
+from sm_frailty.structures.shared import SharedIntegrator
 
 DATA = simulated(clusters=20).assign(z=lambda d: 3 * d.z + 1)
 X, TIME, EVENT = DATA[["x", "z"]].to_numpy(float), DATA.time.to_numpy(), DATA.status.to_numpy(bool)
@@ -101,7 +101,7 @@ def cox_fitter():
     data = survival_data(DATA)
     times = JumpTimes.of(data, efron=True)
     return MarginalFitter(
-        CoxLikelihood(data, Shared.absent(len(data)), Coordinates.of(data), False, times)
+        CoxLikelihood(data, SharedIntegrator.absent(len(data)), Coordinates.of(data), False, times)
     )
 
 

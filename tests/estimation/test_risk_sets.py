@@ -11,11 +11,11 @@ import sm_frailty as sf
 from sm_frailty.estimation.coordinates import Coordinates
 from sm_frailty.estimation.cox import CoxLikelihood
 from sm_frailty.estimation.estimate import Settings
-from sm_frailty.estimation.laplace.effects import Effects, EffectTerm
 from sm_frailty.estimation.laplace.fitter import LaplaceFitter
 from sm_frailty.estimation.marginal_fitter import MarginalFitter
 from sm_frailty.estimation.risk_sets import Coverage, JumpTimes, RiskSets, at_risk_while_observed
-from sm_frailty.estimation.structure import Shared
+from sm_frailty.structures.integration.effects import Effects, EffectTerm
+from sm_frailty.structures.shared import SharedIntegrator
 
 DATA = simulated(clusters=25, size=6).assign(stays=lambda d: (d.status == 0) & (d.arm == "a"))
 
@@ -66,9 +66,9 @@ def split_rows():
 @pytest.mark.parametrize("term", ["", " + frailty(id)", " + (1 | id)"])
 def test_weights_that_change_with_time(term):
     data = survival_data(DATA, stop="rounded")
-    structure = Shared.absent(len(data))
+    structure = SharedIntegrator.absent(len(data))
     if "frailty" in term:
-        structure = Shared(sf.frailties.Gamma(), data.groups[0].codes)
+        structure = SharedIntegrator(sf.frailties.Gamma(), data.groups[0].codes)
     times = JumpTimes.of(data, efron=True)
     likelihood = CoxLikelihood(data, structure, Coordinates.of(data), False, times, Lingering)
     formula = "Surv(start, stop, status) ~ x + z + offset(log_weight)" + term

@@ -95,4 +95,11 @@ def test_a_level_without_a_coefficient_is_refused(kidney):
     spec = fit.model.spec
     fewer = replace(spec, fe_names=spec.fe_names[:2], fe_terms=spec.fe_terms[:2])
     with pytest.raises(sf.exceptions.UnsupportedError, match=r"no coefficient 'disease\[T.PKD\]'"):
-        pairwise_tests(replace(fit._fitted, spec=fewer), fit.t_test, "disease", "hs", 0.05, None)
+        pairwise_tests(
+            replace(fit._fitted, model=replace(fit.model.assembled, spec=fewer)),
+            fit.t_test,
+            "disease",
+            "hs",
+            0.05,
+            None,
+        )

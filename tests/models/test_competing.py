@@ -6,10 +6,10 @@ from scipy import special, stats
 from support import PEERS, assert_derivatives, assert_same_fit, differences
 
 import sm_frailty as sf
-from sm_frailty.estimation.additive import Additive, variances_of
-from sm_frailty.estimation.cells import Cells
 from sm_frailty.exceptions import DataError, FormulaError, InfiniteEstimateWarning, UnsupportedError
 from sm_frailty.prediction.occupancy import steps
+from sm_frailty.structures.additive import AdditiveIntegrator, variances_of
+from sm_frailty.structures.integration.cells import Cells
 
 STRUCTURES = [
     ("gamma", "shared"),
@@ -78,7 +78,7 @@ def by_convolution(d, exposure, values):
 def test_additive_integral_is_the_finite_sum(d, values):
     d, values = np.array(d), np.array(values, dtype=float)
     exposure = d * [0.7, 1.3, 3] + 0.2
-    structure = Additive(Cells(None, np.zeros(3, int), np.arange(3), ["a", "b", "c"]))
+    structure = AdditiveIntegrator(Cells(None, np.zeros(3, int), np.arange(3), ["a", "b", "c"]))
     with np.errstate(all="ignore"):
         found = structure.integrate(1.0 * d, exposure, values).loglike
         assert_allclose(found, by_convolution(d, exposure, values), atol=1e-9)

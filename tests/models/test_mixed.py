@@ -6,7 +6,7 @@ from scipy import integrate, sparse
 from support import PEERS, assert_same_fit, differences, laplace_by_hand
 
 import sm_frailty as sf
-from sm_frailty.estimation.laplace import blocks, penalized
+from sm_frailty.estimation.laplace import penalized
 from sm_frailty.exceptions import (
     DataError,
     FormulaError,
@@ -14,6 +14,7 @@ from sm_frailty.exceptions import (
     LimitError,
     UnsupportedError,
 )
+from sm_frailty.structures.integration import sparse_blocks
 
 KIDNEY = "Surv(time, status) ~ sex + age + (1 | id)"
 SLOPE = "Surv(time, status) ~ x + (1 + x | g)"
@@ -235,7 +236,7 @@ def test_pooled_bins_and_sparse_factors_match_the_exact_dense_fit(monkeypatch):
     monkeypatch.setattr(penalized, "_FINAL_BUDGET", 0)
     probed = sf.mixed_cox(formula, data).fit()
     monkeypatch.setattr(penalized, "_SEARCH_BUDGET", 1e12)
-    monkeypatch.setattr(blocks, "SMALL", 1000)
+    monkeypatch.setattr(sparse_blocks, "SMALL", 1000)
     exact = sf.mixed_cox(formula, data).fit()
     assert_same_fit(sparse_fit, exact, 1e-4)
     assert np.all(np.abs(pooled.params - exact.params) < 0.005 * exact.bse)

@@ -6,10 +6,10 @@ from scipy import special
 from support import FAMILIES, assert_derivatives, assert_same_fit
 
 import sm_frailty as sf
-from sm_frailty.estimation.cells import Cells
-from sm_frailty.estimation.nested import Nested
 from sm_frailty.exceptions import DataError, UnsupportedError
 from sm_frailty.frailties import Gamma, LogNormal
+from sm_frailty.structures.integration.cells import Cells
+from sm_frailty.structures.nested import NestedIntegrator
 
 NESTED = "Surv(time, status) ~ x + frailty(a/b{})"
 
@@ -36,7 +36,7 @@ def test_integral_is_that_of_a_fine_grid(outer, inner, variance):
     events = np.array([[0, 0, 0], [1, 0, 2], [300, 20, 110.0]])
     exposure = np.array([[0.1, 30, 0.01], [0.5, 2, 1], [100, 40, 140.0]])
     cluster = np.repeat(np.arange(3), 3)
-    structure = Nested(outer, "", family, Cells(cluster, cluster, 0 * cluster, [""]))
+    structure = NestedIntegrator(outer, "", family, Cells(cluster, cluster, 0 * cluster, [""]))
     found = structure.integrate(
         events.ravel(), exposure.ravel(), np.array([variance, *family.params.values()])
     )

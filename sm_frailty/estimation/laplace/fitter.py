@@ -15,15 +15,15 @@ from ..._core.numerics import sum_by
 from ..._core.typing import Array
 from ...domains import CORRELATION, Domain
 from ...exceptions import UnsupportedError
+from ...structures.integration.effects import Effects
+from ...structures.integration.mode import AtMode, Mode
 from ..covariance import Units, invert_information
 from ..cox import CoxLikelihood
-from ..estimate import BoundaryTest, Estimate, Expansion, Fitter, Settings
+from ..estimate import BoundaryTest, Estimate, Fitter, LocalLikelihood, Settings
 from ..marginal_fitter import MarginalFitter
 from ..newton import Iterate
 from ..penalties import penalties_of
-from .at_mode import AtMode, Mode
 from .criteria import FIXED_CURVATURE, Criterion, CriterionPoint
-from .effects import Effects
 from .parametrization import Parametrization, parametrize
 from .penalized import InnerPoint, PenalizedPartialLikelihood
 
@@ -296,12 +296,12 @@ class LaplaceFitter(Fitter):
 
         return deviance
 
-    def expansion(self, estimate: Estimate) -> Expansion:
+    def expansion(self, estimate: Estimate) -> LocalLikelihood:
         """Give the penalised likelihood at the estimate, with the effects profiled out."""
         data, k = self.data, self.k
         design = self.effects.design([groups.codes for groups in data.groups], data.slopes)
         mode = Mode(self.effects, estimate.frailty_values, estimate.cells)
-        likelihood = self.ordinary.with_structure(AtMode(mode, design))
+        likelihood = self.ordinary.with_integrator(AtMode(mode, design))
         point = likelihood.at(estimate.internal, estimate.log_jumps)
         quadratic = point.quadratic(np.r_[np.ones(k, bool), ~estimate.on_edge[k:]])
         sandwich = None
@@ -310,4 +310,4 @@ class LaplaceFitter(Fitter):
             influence = units.total(point.row_scores(quadratic))
             influence[:k] = invert_information(quadratic.information[:k, :k]) @ influence[:k]
             sandwich = units, influence
-        return Expansion(point, quadratic, np.arange(len(estimate.internal)) < k, sandwich)
+        return LocalLikelihood(point, quadratic, np.arange(len(estimate.internal)) < k, sandwich)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._core.typing import Array
-from .effects import Effects, EffectTerm
+from ...structures.integration.effects import Effects, EffectTerm
 
 # Keeps a start off the saddles where a column of L vanishes.
 _NUDGE = 0.05

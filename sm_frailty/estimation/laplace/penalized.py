@@ -16,23 +16,15 @@ from scipy import linalg, sparse
 
 from ..._core.jet import exp_remainder, log_stirling_error
 from ..._core.typing import Array, Matrix
+from ...structures.integration.effects import Effects
+from ...structures.integration.sparse_blocks import InverseCholesky, compact, precision
 from .. import conjugate_gradients
 from ..cox import CoxLikelihood
-from .blocks import InverseCholesky, compact
-from .effects import Effects
 from .time_bins import TimeBins, is_affordable, pooled_edges
 
 # The multiplications that an exact determinant may cost: in each step, and once at the end.
 _SEARCH_BUDGET, _FINAL_BUDGET = 1e8, 2e9
 _PROBES = 32
-
-
-def precision(loading: Matrix, products: Matrix, prior: Array) -> Matrix:
-    """Give the information in u with the baseline fixed: diag(prior) + Lambda' Z'WZ Lambda."""
-    scaled = loading.T @ (products @ loading)
-    return compact(
-        scaled + (sparse.diags_array(prior) if sparse.issparse(scaled) else np.diag(prior))
-    )
 
 
 class PenalizedPartialLikelihood:
@@ -130,7 +122,7 @@ class InnerPoint:
         self.effects = prior.loading @ u
         linear = beta @ problem.exog + problem.design @ self.effects
         self.risk = np.exp(linear + ordinary.span_offset)
-        self.at_risk = ordinary.coverage.over_risk_sets(self.risk)
+        self.at_risk = ordinary.risk_sets.over_risk_sets(self.risk)
         self.jumps = ordinary.jump_weights / self.at_risk
         penalty, self._prior_slope, self.prior_curvature = prior.penalty(u, self.effects)
         self.value = float(
@@ -146,7 +138,7 @@ class InnerPoint:
     @cached_property
     def expected(self) -> Array:
         """The expected events of each span."""
-        return self.problem.ordinary.coverage.over_spans(self.jumps, self.risk)
+        return self.problem.ordinary.risk_sets.over_spans(self.jumps, self.risk)
 
     def _to_parameters(self, by_span: Array) -> Array:
         """Multiply by the transposed design [X, Z Lambda]."""
@@ -164,7 +156,7 @@ class InnerPoint:
 
     def _times_information(self, change: Array) -> Array:
         """Multiply by the partial likelihood's information in the linear predictor."""
-        coverage = self.problem.ordinary.coverage
+        coverage = self.problem.ordinary.risk_sets
         means = coverage.products_over_risk_sets(self.risk, change) / self.at_risk
         return self.expected * change - coverage.over_spans(self.jumps * means, self.risk)
 
@@ -232,7 +224,7 @@ class InnerPoint:
         for _ in range(_PROBES):
             signs = (2 * rng.integers(2, size=len(weights)) - 1) / np.sqrt(weights)
             change = self.jumps * problem.bins.within_bins(signs, weights)
-            probe = self._to_parameters(problem.ordinary.coverage.over_spans(change, self.risk))
+            probe = self._to_parameters(problem.ordinary.risk_sets.over_spans(change, self.risk))
             total += probe[problem.k :] @ information.solve_effects(probe[problem.k :])
         return -total / _PROBES
 

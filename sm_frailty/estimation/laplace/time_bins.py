@@ -12,9 +12,9 @@ import numpy as np
 from ..._core.numerics import sum_by
 from ..._core.typing import Array, Matrix
 from ...exceptions import LimitError
+from ...structures.integration.sparse_blocks import LARGEST_BLOCK
 from ..cox import CoxLikelihood
 from ..risk_sets import turnover_bins
-from .blocks import LARGEST_BLOCK
 
 MOST_ENTRIES = 100_000_000
 _MOST_BINS, _FEWEST_BINS = 150, 40
@@ -28,7 +28,7 @@ def is_affordable(jumps: int, effects: int, budget: float) -> bool:
 def pooled_edges(likelihood: CoxLikelihood, effects: int) -> Array:
     """Give the edges of as many bins as are affordable with this number of effects."""
     count = int(np.clip(2e5 / effects, _FEWEST_BINS, _MOST_BINS))
-    return turnover_bins(likelihood.times, likelihood.coverage, count)
+    return turnover_bins(likelihood.times, likelihood.risk_sets, count)
 
 
 class TimeBins:
@@ -45,7 +45,7 @@ class TimeBins:
         self.is_exact = bins == len(likelihood.times)
         self.bin = np.repeat(np.arange(bins), np.diff(edges))
         self.weights = sum_by(self.bin, likelihood.jump_weights, bins)
-        self._expected_events = likelihood.coverage.binned(design, edges)
+        self._expected_events = likelihood.risk_sets.binned(design, edges)
 
     def root(self, risk: Array, jumps: Array) -> Array:
         """Give R, of shape (at most effects, effects), such that the sum of w z z' is R'R."""

@@ -20,7 +20,7 @@ def baseline_roughness(likelihood: MarginalLikelihood) -> list[Penalty]:
     """Give a penalty for each stratum's spline. They share one weight."""
     coordinates, penalties = likelihood.coordinates, []
     crude = likelihood.starts()[0]
-    for baseline, block in zip(coordinates.baselines, coordinates.blocks, strict=True):
+    for baseline, block in zip(coordinates.baselines, coordinates.baseline_blocks, strict=True):
         if isinstance(baseline, Spline) and baseline.smoothing != 0:
             # Relative to the crude cumulative hazard, one weight suits every stratum and unit.
             matrix = baseline._roughness() / np.sum(NON_NEGATIVE.natural(crude[block]))

@@ -38,7 +38,7 @@ def risk_profiles(
 ) -> tuple[pd.Index, Array, list[RiskProfile]]:
     """Give the subjects' index, the profile of each (-1 if incomplete), and the profiles."""
     width, table = len(fitted.outcomes), target.exog
-    if "clock" in fitted.spec.options:
+    if fitted.spec.options.clock is not None:
         table = _one_row_for_each_subject(fitted, table)
     target.check(fitted.has_frailty)
     random = target.is_random(fitted)
@@ -111,7 +111,7 @@ def _one_row_for_each_subject(fitted: FittedModel, exog: Any) -> Any:
         if needed or design.parsed.offsets:
             raise ValueError("Give the covariates of the subjects to follow, one to a row.")
         return pd.DataFrame(index=[0])
-    name, table = fitted.spec.options["columns"]["trans"], Scope(exog, {}, vectors=False)
+    name, table = fitted.spec.options.columns["trans"], Scope(exog, {}, vectors=False)
     if table.column(name) is not None:
         raise DataError(
             f"The new data have a column {name}, so they seem to be a long table. Give one row "

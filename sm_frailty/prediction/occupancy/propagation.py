@@ -37,7 +37,7 @@ class Simulation:
 
 
 def _is_markov(fitted: FittedModel) -> bool:
-    resets = fitted.spec.options.get("clock") == "reset" and np.ptp(fitted.outcomes.origin)
+    resets = fitted.spec.options.clock == "reset" and np.ptp(fitted.outcomes.origin)
     return not resets and not fitted.entry_is_covariate
 
 
@@ -77,7 +77,7 @@ def propagate(
         if _is_markov(fitted):
             parts = [_multiply(markov, query, profile, variance, transform) for query in queries]
         else:
-            reset = fitted.spec.options["clock"] == "reset"
+            reset = fitted.spec.options.clock == "reset"
             paths = Paths(fitted.outcomes, markov.grids[0], reset, entries, profile.subject)
             parts = [_simulate(paths, query, profile, variance, simulation) for query in queries]
         found.append(np.hstack(parts))

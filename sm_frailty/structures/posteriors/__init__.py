@@ -1,1 +1,1 @@
-"""The distribution of the frailties given the data, for each structure."""
+"""The distribution of the frailties given the data, under any structure."""

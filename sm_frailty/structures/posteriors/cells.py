@@ -2,58 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from ..._core.linearized import Linearized
-from ..._core.numerics import chunks, sum_by
+from ..._core.numerics import sum_by
 from ..._core.typing import Array
-from ...estimation.cells import Cells, CellStructure
-from ...estimation.nested import Nested
-from .base import FittedFrailties, FrailtyPosterior, PosteriorSummary
-from .draws import draw_cells, sobol_normals
+from ..integration.cells import CellIntegrator, Cells
+from .base import FittedFrailties, FrailtyPosterior
 from .nodes import Nodes
 
 
 class CellFrailties(FittedFrailties):
-    """``structure`` has the cells of the fit, and then empty ones that stand for new groups."""
+    """``integrator`` has the cells of the fit, and then empty ones that stand for new groups."""
 
     def __init__(
         self,
-        structure: CellStructure,
+        integrator: CellIntegrator,
         values: Array,
         histories: Mapping[str, Array],
         exposures: Callable[[], Linearized],
     ) -> None:
-        self.structure, self.values, self._exposures = structure, values, exposures
+        self.integrator, self.values, self._exposures = integrator, values, exposures
         self.fitted = len(histories["events"])
-        padding = 0, len(structure.cell_cluster) - self.fitted
+        padding = 0, len(integrator.cell_cluster) - self.fitted
         self.events, self.exposure = (np.pad(histories[k], padding) for k in ("events", "exposure"))
 
-    def within(self, clusters: Array) -> tuple[CellStructure, Array]:
-        """Give the structure of just some clusters, which must be sorted, and its cells."""
-        cells = self.structure.cells
+    def within(self, clusters: Array) -> tuple[CellIntegrator, Array]:
+        """Give the integrator of just some clusters, which must be sorted, and its cells."""
+        cells = self.integrator.cells
         own = np.flatnonzero(np.isin(cells.cluster, clusters))
         cluster = np.searchsorted(clusters, cells.cluster[own])
         part = Cells(np.empty(0, dtype=np.intp), cluster, cells.kind[own], cells.suffixes)
-        return self.structure.over(part), own
+        return self.integrator.over(part), own
 
     def nodes(self, clusters: Array, values: Array) -> Nodes:
         """Give the posterior of the variable that some clusters' cells share."""
-        structure, own = self.within(clusters)
-        mixture, w = structure.mixture(self.events[own], self.exposure[own], values, smooth=False)
+        integrator, own = self.within(clusters)
+        mixture, w = integrator.mixture(
+            self.events[own], self.exposure[own], values, differentiate=False
+        )
         return Nodes(mixture.node_cluster, w, np.maximum(mixture.posterior()[1], 1e-300))
 
     def moments(self, cell: Array, relative: bool = False) -> tuple[Array, Array]:
         """Give the mean and variance of some cells' frailties; if relative, over the cluster's."""
-        clusters, owner = np.unique(self.structure.cell_cluster[cell], return_inverse=True)
+        clusters, owner = np.unique(self.integrator.cell_cluster[cell], return_inverse=True)
         nodes = self.nodes(clusters, self.values)
         point, node = nodes.pairs(owner)
         own, w, weight = cell[point], nodes.log_value[node], nodes.probability[node]
-        jet = self.structure.given(own, self.events[own], self.exposure[own], w, list(self.values))
+        jet = self.integrator.given(own, self.events[own], self.exposure[own], w, list(self.values))
         scale = np.exp(-np.maximum(w, -250) * relative)
         means = -jet.first[0] * scale
         mean = sum_by(point, weight * means, len(cell))
@@ -67,46 +67,13 @@ class CellFrailties(FittedFrailties):
         padded = self._exposures().through(
             self.exposure, lambda x: np.pad(x, (0, size - fitted)), lambda y: y[:fitted]
         )
-        integral = self.structure.integrate(self.events, self.exposure, self.values)
+        integral = self.integrator.integrate(self.events, self.exposure, self.values)
         mean = np.where(integral.slope == 0, 1, integral.slope)
         return padded.through(
             np.zeros(len(mean)),
-            lambda change: integral.spread(change) / mean,
-            lambda y: integral.spread(y / mean),
+            lambda change: integral.times_covariance(change) / mean,
+            lambda y: integral.times_covariance(y / mean),
         )
-
-
-class NestedFrailties(CellFrailties):
-    """Inner frailties within outer ones.
-
-    The empty cells are a new inner group in each cluster, and then one in a new cluster.
-    """
-
-    structure: Nested
-
-    def for_rows(
-        self, groups: Sequence[Array], slopes: Sequence[Array], typical: bool = False
-    ) -> FrailtyPosterior:
-        """Give the posterior for rows in these outer and inner groups."""
-        empty = self.fitted + groups[0] % self.structure.clusters
-        return CellPosterior(self, np.where(groups[1] >= 0, groups[1], empty), groups[0].max() >= 0)
-
-    def describe(self, group: int, alpha: float) -> PosteriorSummary:
-        """Describe the outer frailties, or the inner ones that multiply them."""
-        clusters = np.arange(self.structure.clusters - 1)
-        if group == 0:
-            return self.nodes(clusters, self.values).summary(alpha)
-        mean, variance = self.moments(np.arange(self.fitted), relative=True)
-        interval, normals = np.empty((2, len(self.events))), sobol_normals(2)
-        for part in chunks(
-            len(clusters), len(normals) * len(self.events) // len(clusters), 5_000_000
-        ):
-            structure, own = self.within(clusters[part])
-            logs = draw_cells(
-                structure, self.events[own], self.exposure[own], self.values, normals, 0 * own, True
-            )
-            interval[:, own] = np.exp(np.quantile(logs, [alpha / 2, 1 - alpha / 2], axis=1))
-        return PosteriorSummary(mean, np.sqrt(variance), *interval[:, : self.fitted])
 
 
 class CellPosterior(FrailtyPosterior):
@@ -115,7 +82,7 @@ class CellPosterior(FrailtyPosterior):
     def __init__(self, frailties: CellFrailties, cell: Array, has_history: bool) -> None:
         self.frailties, self.cell, self.has_history = frailties, cell, has_history
         self.clusters, self.owner = np.unique(
-            frailties.structure.cell_cluster[cell], return_inverse=True
+            frailties.integrator.cell_cluster[cell], return_inverse=True
         )
         self._nodes: dict[bytes, Nodes] = {}
 
@@ -135,7 +102,7 @@ class CellPosterior(FrailtyPosterior):
             cell = self.cell[row[first[point]]]
             d, s = frailties.events[cell], frailties.exposure[cell]
             before, after = (
-                frailties.structure.given(cell, d, s + more, w, list(values))
+                frailties.integrator.given(cell, d, s + more, w, list(values))
                 for more in (0, factor * asked.imag[point])
             )
             return after.value - before.value, -factor * after.first[0]

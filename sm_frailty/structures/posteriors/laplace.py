@@ -12,10 +12,10 @@ from scipy import special
 from ..._core.linearized import Linearized
 from ..._core.numerics import gauss_rule
 from ..._core.typing import Array
-from ...estimation.laplace.at_mode import Mode
-from ...estimation.laplace.blocks import Matrix
 from ...frailties import Gamma, LogNormal
 from ...frailties._grid import log_grid
+from ..integration.mode import Mode
+from ..integration.sparse_blocks import Matrix
 from .base import FittedFrailties, FrailtyPosterior, PosteriorSummary, updated
 from .nodes import Nodes
 
@@ -60,8 +60,8 @@ class LaplaceFrailties(FittedFrailties):
         frailty = np.exp(design @ mode.b)
         return self._exposures().through(
             mode.b,
-            lambda change: -mode.covary(design.T @ (frailty * change)),
-            lambda y: -frailty * (design @ mode.covary(y)),
+            lambda change: -mode.times_covariance(design.T @ (frailty * change)),
+            lambda y: -frailty * (design @ mode.times_covariance(y)),
         )
 
 
@@ -109,7 +109,7 @@ class _LaplacePosterior(FrailtyPosterior):
         self, row: Array, x: Array, values: Array, shift: float = 0
     ) -> tuple[Array, Array]:
         moved, effects = values - self.mode.values, self.mode.b
-        effects = effects + moved @ self.mode.following if moved.any() else effects
+        effects = effects + moved @ self.mode.sensitivity if moved.any() else effects
         centre = (self.design @ effects)[row] + shift
         if self.typical and not x.any() and not self.unseen.any():
             return 0 * x, np.exp(centre)

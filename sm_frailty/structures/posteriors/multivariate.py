@@ -11,11 +11,11 @@ from scipy import special
 
 from ..._core.linearized import Linearized
 from ..._core.typing import Array
-from ...estimation.cells import CellStructure
-from ...estimation.laplace.effects import symmetric_root
+from ..integration.cells import CellIntegrator
+from ..integration.effects import symmetric_root
 from .base import FittedFrailties, FrailtyPosterior, PosteriorSummary
 from .cells import CellFrailties, CellPosterior
-from .draws import draw_cells, sobol_normals
+from .draws import sobol_normals
 from .laplace import LaplaceFrailties
 
 
@@ -60,13 +60,13 @@ class MultivariateCellFrailties(CellFrailties, MultivariateFrailties):
 
     def __init__(
         self,
-        structure: CellStructure,
+        integrator: CellIntegrator,
         values: Array,
         histories: Mapping[str, Array],
         exposures: Callable[[], Linearized],
         table: Array,
     ) -> None:
-        super().__init__(structure, values, histories, exposures)
+        super().__init__(integrator, values, histories, exposures)
         self.table, self.shape = table, (len(table) - 1, table.shape[1])
 
     def for_rows(
@@ -79,9 +79,9 @@ class MultivariateCellFrailties(CellFrailties, MultivariateFrailties):
 
     def draws(self, clusters: Array, values: Array) -> tuple[Array, Array]:
         """Draw with equal weights."""
-        (structure, own), normals = self.within(clusters), sobol_normals(2 * self.shape[1] + 2)
+        (integrator, own), normals = self.within(clusters), sobol_normals(2 * self.shape[1] + 2)
         column = np.arange(len(own)) % (len(own) // len(clusters))
-        logs = draw_cells(structure, self.events[own], self.exposure[own], values, normals, column)
+        logs = integrator.draw(self.events[own], self.exposure[own], values, normals, column)
         weights = np.full((len(clusters), len(normals)), 1 / len(normals))
         return logs[np.searchsorted(own, self.table[clusters])], weights
 
@@ -102,7 +102,7 @@ class MultivariateCellFrailties(CellFrailties, MultivariateFrailties):
         out = self.log_means.through(
             np.log(self.typical.ravel()), lambda x: x[cell], lambda y: np.bincount(cell, y, size)
         )
-        integral = self.structure.integrate(self.events, self.exposure, self.values)
+        integral = self.integrator.integrate(self.events, self.exposure, self.values)
         own = np.nan_to_num(integral.cross / integral.slope, posinf=0, neginf=0)
         out.loading[len(out.loading) - len(own) :] += own[:, cell]
         return out
@@ -147,5 +147,5 @@ class MultivariateLogNormalFrailties(MultivariateFrailties):
     def log_typical(self) -> Linearized:
         """The modes, with their derivatives."""
         out = self.frailties.effects.through(self.mode.b, lambda x: x, lambda y: y)
-        out.loading[len(out.loading) - len(self.values) :] += self.mode.following
+        out.loading[len(out.loading) - len(self.values) :] += self.mode.sensitivity
         return out

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy import special
 
 from ..._core.linearized import Linearized
 from ..._core.typing import Array
-from ...estimation.intervals import IntervalIntegrator
 from ...frailties import Frailty
+from ..integration.intervals import IntervalIntegrator
 from .base import FittedFrailties, FrailtyPosterior, PosteriorSummary, updated
 from .nodes import Nodes
 
@@ -27,7 +27,7 @@ class SharedFrailties(FittedFrailties):
         self,
         family: Frailty,
         values: Array,
-        cells: dict[str, Array],
+        cells: Mapping[str, Array],
         exposures: Callable[[], Linearized],
     ) -> None:
         self.family, self.values, self.exposures = family, values, exposures
@@ -59,7 +59,7 @@ class SharedFrailties(FittedFrailties):
         family, parts = self.family.with_params(self.values), np.empty((4, len(self.events)))
         closed = np.ones(len(self.events), dtype=bool)
         if self.intervals is not None:
-            closed[self.intervals.bracketed] = False
+            closed[self.intervals.interval_censored] = False
             parts[:] = list(vars(self.nodes(self.values).summary(alpha)).values())
         d, s = self.events[closed], self.exposure[closed]
         parts[:2, closed] = family.updated_mean(d, s), np.sqrt(family.updated_variance(d, s))
@@ -73,7 +73,7 @@ class _SharedPosterior(FrailtyPosterior):
         # The code -1 picks the empty history at the end.
         self.d, self.s = np.r_[frailties.events, 0][cluster], np.r_[frailties.exposure, 0][cluster]
         self.summed = np.isin(
-            cluster, [] if frailties.intervals is None else frailties.intervals.bracketed
+            cluster, [] if frailties.intervals is None else frailties.intervals.interval_censored
         )
 
     def evaluate(
@@ -119,15 +119,15 @@ class _SharedPosterior(FrailtyPosterior):
         summed, integral = np.zeros(len(scale)), None
         if frailties.intervals is not None:
             integral = frailties.intervals.integrate(frailties.all_exposure, frailties.values)
-            own = frailties.intervals.bracketed
+            own = frailties.intervals.interval_censored
             scale[own], summed[own] = 0, 1 / integral.slope[own]
-        spread = integral.spread if integral else np.zeros_like
+        times_covariance = integral.times_covariance if integral else np.zeros_like
 
         def linear(change: Array) -> Array:
-            return np.r_[scale * change + summed * spread(change), 0]
+            return np.r_[scale * change + summed * times_covariance(change), 0]
 
         def transposed(y: Array) -> Array:
-            return scale * y[:-1] + spread(summed * y[:-1])
+            return scale * y[:-1] + times_covariance(summed * y[:-1])
 
         return exposures.through(np.zeros(len(scale) + 1), linear, transposed), self.cluster % (
             len(scale) + 1

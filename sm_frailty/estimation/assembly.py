@@ -1,0 +1,108 @@
+"""Putting a baseline, a form of hazard and a frailty structure together into a fitter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from .._core.data import Grouping, SurvivalData
+from .._specification import Options, Specification
+from ..baselines.cox import CoxBaseline
+from ..hazards import Proportional
+from ..structures import structure_of
+from ..structures.base import FrailtyStructure
+from ..structures.integration.base import Integrator
+from ..structures.integration.effects import Effects
+from ..structures.shared import SharedIntegrator
+from .coordinates import Coordinates
+from .cox import CoxLikelihood
+from .estimate import Estimate, Fitter
+from .exact_ties import ExactTiesLikelihood
+from .general_hazard import GeneralHazardLikelihood
+from .laplace.fitter import LaplaceFitter
+from .marginal import MarginalLikelihood
+from .marginal_fitter import MarginalFitter
+from .parametric import ParametricLikelihood, parametric_coordinates
+from .risk_sets import JumpTimes
+from .two_stage import TwoStageFitter
+
+
+def make_fitter(
+    structure: FrailtyStructure, data: SurvivalData, like: Estimate | None = None
+) -> Fitter:
+    """Give the fitter of a model for some rows, with the knots and smoothing of ``like``."""
+    if not structure.options.two_stage:
+        return _joint_fitter(structure, like, data)
+    # The first stage compares patients only within their own cluster.
+    both = data.groups[0].codes * len(data.strata) + data.strata.codes
+    labels, codes = np.unique(both, return_inverse=True)
+    within = replace(data, strata=Grouping("", codes, pd.Index(labels)))
+    first_stage = MarginalFitter(_likelihood(within, None, structure.options, None))
+    return TwoStageFitter(data, first_stage, partial(_joint_fitter, structure, like))
+
+
+def _joint_fitter(structure: FrailtyStructure, like: Estimate | None, data: SurvivalData) -> Fitter:
+    integrator = structure.integrator(data)
+    if not isinstance(integrator, Effects):
+        return MarginalFitter(_likelihood(data, integrator, structure.options, like))
+    ordinary = _likelihood(data, None, structure.options, None)
+    assert isinstance(ordinary, CoxLikelihood)
+    return LaplaceFitter(ordinary, integrator)
+
+
+def _likelihood(
+    data: SurvivalData, integrator: Integrator | None, options: Options, like: Estimate | None
+) -> MarginalLikelihood:
+    """Pair the baseline with an integrator of the frailties; None leaves them out."""
+    baseline, integrator = options.baseline, integrator or SharedIntegrator.absent(len(data))
+    if isinstance(baseline, CoxBaseline):
+        times = JumpTimes.of(data, efron=baseline.ties in ("efron", "exact"))
+        if baseline.has_exact_ties:
+            return ExactTiesLikelihood(
+                data, Coordinates.of(data), times, baseline.ties == "discrete"
+            )
+        return CoxLikelihood(data, integrator, Coordinates.of(data), options.left_truncated, times)
+    coordinates = parametric_coordinates(data, baseline, options.hazard_form)
+    if like is not None:
+        settled = like.coordinates.baselines
+        if like.smoothing is not None:
+            settled = [replace(part, smoothing=like.smoothing) for part in settled]  # type: ignore[call-arg]
+        coordinates = replace(coordinates, baselines=settled)
+    is_proportional = options.hazard_form == Proportional.name
+    kind = ParametricLikelihood if is_proportional else GeneralHazardLikelihood
+    return kind(data, integrator, coordinates, options.left_truncated)
+
+
+@dataclass(eq=False)
+class AssembledModel:
+    """A specification with its rows, which a model and its results share.
+
+    ``sample`` is None once the rows are removed.
+    """
+
+    spec: Specification
+    sample: SurvivalData | None
+
+    @cached_property
+    def structure(self) -> FrailtyStructure:
+        """The frailty structure."""
+        return structure_of(self.spec.design, self.spec.options, self.spec.families)
+
+    @cached_property
+    def fitter(self) -> Fitter:
+        """The fitter of the model for its own rows."""
+        return make_fitter(self.structure, self.rows())
+
+    def rows(self) -> SurvivalData:
+        """Give the rows, or say that they are gone."""
+        if self.sample is None:
+            raise ValueError("This needs the data of the fit, which remove_data has taken away.")
+        return self.sample
+
+    def remove_rows(self) -> None:
+        """Drop the rows, and the fitter that refers to them."""
+        self.sample = None
+        vars(self).pop("fitter", None)

@@ -1,0 +1,11 @@
+"""How covariates enter the hazard. Fitting and prediction both use these forms.
+
+A new form is a file with a subclass of ``HazardForm``, and an entry in ``HAZARD_FORMS``.
+"""
+
+from .base import HazardForm
+from .proportional import Proportional
+
+__all__ = ["HAZARD_FORMS", "HazardForm", "Proportional"]
+
+HAZARD_FORMS: dict[str, HazardForm] = {form.name: form for form in (Proportional(),)}

@@ -1,0 +1,43 @@
+"""Reading the options of the ``frailty()`` terms into families."""
+
+from __future__ import annotations
+
+from pandas.api.types import is_list_like
+
+from .. import frailties
+from ..exceptions import FormulaError, UnsupportedError
+from ..formula.prepare import Prepared
+from ..frailties import Frailty
+from .foreign_options import frailty_settings
+
+_OF_THE_STRUCTURE = ("structure", "variances")
+
+
+def read_families(prepared: Prepared, structure_levels: int | None = None) -> list[Frailty]:
+    """Give the family of each level of frailty. An option may be a list, one entry to a level.
+
+    With several outcomes the levels are not those of the grouping, but ``structure_levels``.
+    """
+    parsed, families = prepared.design.parsed, []
+    if parsed.random:
+        raise UnsupportedError("Terms like (1 | g) need MixedCox. Here, write frailty(g).")
+    for term, options in zip(parsed.frailties, prepared.frailty_options, strict=True):
+        if "structure" in options and structure_levels is None:
+            raise UnsupportedError(
+                f"structure= in {term.text} links several outcomes. Use CompetingRisksFrailty."
+            )
+        levels = structure_levels or len(term.levels)
+        by_level = {
+            name: list(value) if is_list_like(value) else [value] * levels
+            for name, value in options.items()
+            if structure_levels is None or name not in _OF_THE_STRUCTURE
+        }
+        if wrong := [name for name, values in by_level.items() if len(values) != levels]:
+            raise FormulaError(
+                f"{wrong[0]} in {term.text} needs one value, or one for each of {levels} levels."
+            )
+        for level in range(levels):
+            given = {name: values[level] for name, values in by_level.items()}
+            dist, settings = frailty_settings(term.text, given)
+            families.append(frailties.get(dist, **settings))
+    return families
