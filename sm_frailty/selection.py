@@ -37,7 +37,7 @@ _FRAILTIES = ("none", "gamma", "inverse_gaussian", "positive_stable", "lognormal
 
 @dataclass(frozen=True, repr=False)
 class Selection:
-    """The fits of a grid.
+    """The fits of every pair of a baseline and a frailty family, from ``select_model``.
 
     Attributes
     ----------
@@ -48,6 +48,15 @@ class Selection:
     failures : dict
         Why each other cell failed.
     criterion : {"aic", "bic"}
+        What ``best`` minimises.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> kidney, formula = sf.datasets.load("kidney"), "Surv(time, status) ~ sex + frailty(id)"
+    >>> grid = sf.select_model(formula, kidney, ["exponential", "weibull"], ["none", "gamma"])
+    >>> grid.aic.shape, grid.best_key[1]
+    ((2, 2), 'gamma')
     """
 
     aic: pd.DataFrame
@@ -68,11 +77,39 @@ class Selection:
         return self.fits[self.best_key]
 
     def ranking(self) -> pd.DataFrame:
-        """List the fits best first, as ``compare`` does."""
+        """List the fits best first, as ``compare`` does.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair of a baseline and a family.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney, formula = sf.datasets.load("kidney"), "Surv(time, status) ~ sex + frailty(id)"
+        >>> grid = sf.select_model(formula, kidney, ["exponential", "weibull"], ["none", "gamma"])
+        >>> grid.ranking().index[0] == grid.best_key
+        True
+        """
         return compare(self.fits, self.criterion)
 
     def summary(self) -> Summary:
-        """Give the AIC and BIC tables, with a star on the lowest of each."""
+        """Give the AIC and BIC tables, with a star on the lowest of each.
+
+        Returns
+        -------
+        Summary
+            Its notes name the best pair, and any that failed.
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney, formula = sf.datasets.load("kidney"), "Surv(time, status) ~ sex + frailty(id)"
+        >>> grid = sf.select_model(formula, kidney, ["exponential", "weibull"], ["none", "gamma"])
+        >>> "Lowest AIC" in str(grid.summary())
+        True
+        """
         tables = []
         for name, frame in (("AIC", self.aic), ("BIC", self.bic)):
             lowest = np.nanmin(frame.to_numpy())
@@ -88,12 +125,33 @@ class Selection:
         ]
         notes += [f"{b}, {f} failed: {reason}" for (b, f), reason in self.failures.items()]
         notes += [
-            f"{b}, {f}: {text}" for (b, f), fit in self.fits.items() for text in fit._problems
+            f"{b}, {f}: {text}"
+            for (b, f), fit in self.fits.items()
+            for text in fit._fitted.problems
         ]
         return Summary(tables, notes)
 
     def plot(self, criterion: str | None = None, ax: Axes | None = None) -> Figure:
-        """Plot one criterion across the grid, and return the figure."""
+        """Plot one criterion across the grid, with a line for each family.
+
+        Parameters
+        ----------
+        criterion : {"aic", "bic"}, optional
+            By default, the one that chose the best fit.
+        ax : Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import sm_frailty as sf
+        >>> kidney, formula = sf.datasets.load("kidney"), "Surv(time, status) ~ sex + frailty(id)"
+        >>> grid = sf.select_model(formula, kidney, ["exponential", "weibull"], ["none", "gamma"])
+        >>> figure = grid.plot("bic")
+        """
         name = choose("criterion", criterion or self.criterion, ("aic", "bic"))
         return plot_grid(getattr(self, name), name.upper(), ax)
 
@@ -154,10 +212,13 @@ def select_model(
     criterion: str = "aic",
     n_jobs: int | None = None,
     progress: bool = True,
-    eval_env: Mapping[str, Any] | int | None = None,
+    eval_env: Any = None,
     **options: Any,
 ) -> Selection:
     """Fit every pair of a baseline and a frailty family to the same rows.
+
+    The data seldom say in advance which shape of baseline or which family is right. Akaike's and
+    the Bayesian criterion rank the fits by their likelihood, less a penalty for each parameter.
 
     Parameters
     ----------
@@ -175,13 +236,29 @@ def select_model(
         The number of processes, as in joblib.
     progress : bool
         Show a progress bar.
-    eval_env, **options
-        As for ``from_formula``: ``subset``, ``weights``, ``ties``, ``left_truncated`` and so on.
+    eval_env : mapping, int or patsy.EvalEnvironment, optional
+        The variables and functions that the formula may use; by default, the caller's.
+    **options
+        As for ``from_formula``: ``subset``, ``missing``, ``weights``, ``weight_type``,
+        ``left_truncated`` and, with a Cox baseline, ``ties``.
 
     Returns
     -------
     Selection
         A cell that fails is reported there, with a warning, and the rest go on.
+
+    References
+    ----------
+    Munda, M., Rotolo, F. and Legrand, C. (2012). parfm: Parametric frailty models in R. Journal of
+    Statistical Software 51(11), 1-20.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> kidney, formula = sf.datasets.load("kidney"), "Surv(time, status) ~ sex + frailty(id)"
+    >>> grid = sf.select_model(formula, kidney, ["exponential", "weibull"], ["none", "gamma"])
+    >>> grid.best_key[1]
+    'gamma'
     """
     choose("criterion", criterion, ("aic", "bic"))
     forms = {

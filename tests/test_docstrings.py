@@ -1,12 +1,17 @@
-"""The examples in the docstrings give what they show."""
+"""Every public object has a docstring with all its parameters, and an example that works."""
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 
 import pytest
 
 import sm_frailty as sf
+from sm_frailty.results import FrailtyResultsWrapper
+from sm_frailty.results.competing import CompetingRisksResults
+from sm_frailty.results.mixed import MixedCoxResults
+from sm_frailty.results.multi_state import MultiStateResults
 
 MODULES = [found.name for found in pkgutil.walk_packages(sf.__path__, "sm_frailty.")]
 
@@ -28,3 +33,33 @@ def test_examples(name, tmp_path, monkeypatch):
         runner.run(test)
         pyplot.close("all")
     assert runner.failures == 0
+
+
+def is_ours(thing):
+    return str(getattr(thing, "__module__", "")).startswith("sm_frailty")
+
+
+def public_objects():
+    """Give the public classes and functions, those that methods return, and all their methods."""
+    modules = [sf, *filter(inspect.ismodule, (getattr(sf, name) for name in sf.__all__))]
+    found = [getattr(module, name) for module in modules for name in module.__all__]
+    found += [CompetingRisksResults, MixedCoxResults, MultiStateResults, FrailtyResultsWrapper]
+    found += [sf.selection.Selection, sf.nonparametric.SurvivalCurves]
+    for kind in list(filter(inspect.isclass, found)):
+        found += [getattr(kind, name) for name in dir(kind) if not name.startswith("_")]
+    documented = (x for x in found if (inspect.isroutine(x) or inspect.isclass(x)) and is_ours(x))
+    return {thing.__qualname__: thing for thing in documented}
+
+
+@pytest.mark.parametrize("thing", public_objects().values(), ids=public_objects())
+def test_all_parameters_and_an_example(thing):
+    lines = (inspect.getdoc(thing) or "").splitlines()
+    described = {name.lstrip("*") for line in lines for name in line.partition(" :")[0].split(", ")}
+    # Users do not call these constructors.
+    never_called = (BaseException, sf.FrailtyResults, FrailtyResultsWrapper)
+    never_called += (sf.CompetingRisksFrailty, sf.MultiStateFrailty)
+    is_never_called = inspect.isclass(thing) and issubclass(thing, never_called)
+    arguments = (
+        set() if is_never_called else set(inspect.signature(inspect.unwrap(thing)).parameters)
+    )
+    assert (arguments - {"self"}) | {"Examples"} <= described

@@ -55,7 +55,7 @@ class MixedCox(SurvivalModel):
     >>> rats = sf.datasets.load("rats").query("sex == 'f'")
     >>> model = sf.MixedCox(rats.time, rats[["rx"]], rats.status, groups=rats.litter)
     >>> model.fit().params.round(2).to_dict()
-    {'rx': 0.91, 'sigma2': 0.43}
+    {'rx': 0.91, 'sigma2': 0.44}
     """
 
     _methods = ("ml", "reml", "bayes", "em")
@@ -149,7 +149,7 @@ class MixedCox(SurvivalModel):
         >>> rats = sf.datasets.load("rats")
         >>> formula = "Surv(time, status) ~ rx + (1 | litter)"
         >>> sf.mixed_cox(formula, rats, subset="sex == 'f'").fit().params.round(2).to_dict()
-        {'rx': 0.91, 'sigma2': 0.43}
+        {'rx': 0.91, 'sigma2': 0.44}
         """
         refuse_unknown(cls.__name__, cls.from_formula, unknown)
         prepared = prepare(

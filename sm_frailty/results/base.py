@@ -1444,7 +1444,15 @@ class FrailtyResults(LikelihoodModelResults):
 
 
 class FrailtyResultsWrapper(ResultsWrapper):
-    """Labels the arrays of ``FrailtyResults`` with pandas."""
+    """Labels the arrays of ``FrailtyResults`` with pandas. It is what ``fit`` returns.
+
+    Examples
+    --------
+    >>> import sm_frailty as sf
+    >>> res = sf.cox_frailty("Surv(time, status) ~ sex", sf.datasets.load("kidney")).fit()
+    >>> list(res.params.index)
+    ['sex']
+    """
 
     _wrap_attrs: ClassVar[dict[str, str]] = dict.fromkeys(
         ("params", "bse", "tvalues", "pvalues"), "columns"

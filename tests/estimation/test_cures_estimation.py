@@ -62,39 +62,45 @@ def fractional_events():
 AT = [0.3, 0.2, 0.5, 0.4, 0.3]
 CURES = {
     'Use ties="efron"': (
-        {"exact_ties.MOST_OPERATIONS": 10},
+        {"estimation.exact_ties.MOST_OPERATIONS": 10},
         lambda: cox("discrete"),
         lambda: ties_match_phreg("efron"),
     ),
     'Use ties="breslow"': (
-        {"risk_sets.jump_times.MOST_JUMPS": 50},
+        {"estimation.risk_sets.jump_times.MOST_JUMPS": 50},
         lambda: cox("efron"),
         lambda: ties_match_phreg("breslow"),
     ),
     r"Use MixedCox with \(1 \| a/b\)": (
-        {"nested.MOST_CELLS": 10},
+        {"structures.nested.MOST_CELLS": 10},
         lambda: sf.cox_frailty("Surv(time, status) ~ x + frailty(outer/id)", DATA).fit(),
         lambda: matches_dense_laplace("(1 | outer/id)", "outer", "id"),
     ),
     "Merge levels": (
-        {"laplace.blocks.LARGEST_BLOCK": 50},
+        {"structures.integration.sparse_blocks.LARGEST_BLOCK": 50},
         lambda: mixed("(1 | id) + (1 | across)"),
         lambda: matches_dense_laplace("(1 | id) + (1 | merged)", "id", "merged"),
     ),
     "drop a term": (
-        {"laplace.blocks.LARGEST_BLOCK": 50},
+        {"structures.integration.sparse_blocks.LARGEST_BLOCK": 50},
         lambda: mixed("(1 | id) + (1 | across)"),
         lambda: matches_dense_laplace("(1 | id)", "id"),
     ),
     "Use fewer strata": (
-        {"laplace.time_bins.MOST_ENTRIES": 1000, "laplace.time_bins._MOST_BINS": 20}
-        | {"laplace.penalized._SEARCH_BUDGET": 0, "laplace.penalized._FINAL_BUDGET": 0},
+        {
+            "estimation.laplace.time_bins.MOST_ENTRIES": 1000,
+            "estimation.laplace.time_bins._MOST_BINS": 20,
+        }
+        | {
+            "estimation.laplace.penalized._SEARCH_BUDGET": 0,
+            "estimation.laplace.penalized._FINAL_BUDGET": 0,
+        },
         lambda: mixed("strata(across) + (1 | id)"),
         # The pooled determinant is approximate.
         lambda: matches_dense_laplace("(1 | id)", "id", rtol=1e-4),
     ),
     "fewer random effects": (
-        {"laplace.time_bins.MOST_ENTRIES": 2000},
+        {"estimation.laplace.time_bins.MOST_ENTRIES": 2000},
         lambda: mixed("(1 | id)"),
         lambda: matches_dense_laplace("(1 | outer)", "outer"),
     ),
@@ -115,7 +121,7 @@ CURES = {
 def test_the_advice_works(advice, monkeypatch):
     limits, mistake, check_cure = CURES[advice]
     for name, value in limits.items():
-        monkeypatch.setattr(f"sm_frailty.estimation.{name}", value)
+        monkeypatch.setattr(f"sm_frailty.{name}", value)
     with pytest.raises(ValueError, match=advice):
         mistake()
     check_cure()

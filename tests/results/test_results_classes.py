@@ -1,6 +1,5 @@
 """The shape of the results classes, their argument names, and what they inherit."""
 
-import inspect
 import io
 import pickle
 
@@ -29,16 +28,6 @@ def our_classes(thing):
 def test_a_result_stands_on_at_most_four_classes(fit):
     assert isinstance(fit._results, sf.FrailtyResults)
     assert len(our_classes(fit) + our_classes(fit._results)) <= 4
-
-
-def test_every_method_documents_its_parameters_and_has_an_example(fit):
-    for kind in our_classes(fit) + our_classes(fit._results):
-        for name, method in vars(kind).items():
-            if inspect.isfunction(method) and not name.startswith("_"):
-                lines = inspect.getdoc(method).splitlines()
-                described = {line.partition(" :")[0].lstrip("*") for line in lines}
-                arguments = set(inspect.signature(inspect.unwrap(method)).parameters) - {"self"}
-                assert arguments | {"Examples"} <= described, name
 
 
 def test_what_statsmodels_results_offer_works(fit):
