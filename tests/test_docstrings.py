@@ -58,7 +58,8 @@ def test_all_parameters_and_an_example(thing):
     # Users do not call these constructors.
     never_called = (BaseException, sf.FrailtyResults, FrailtyResultsWrapper)
     never_called += (sf.CompetingRisksFrailty, sf.MultiStateFrailty)
-    is_never_called = inspect.isclass(thing) and issubclass(thing, never_called)
+    is_abstract = thing is sf.baselines.Baseline
+    is_never_called = is_abstract or (inspect.isclass(thing) and issubclass(thing, never_called))
     arguments = (
         set() if is_never_called else set(inspect.signature(inspect.unwrap(thing)).parameters)
     )
