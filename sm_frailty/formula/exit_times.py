@@ -18,6 +18,8 @@ from .parts import Parsed
 from .replay import agrees, replay
 from .syntax import Node, parse_expression
 
+_LEAST_EVENT_TIMES = 5
+
 
 def warn_of_exit_times(frame: ModelFrame, parsed: Parsed, data: SurvivalData) -> None:
     """Warn of each predictor that depends on when its row ends."""
@@ -27,7 +29,15 @@ def warn_of_exit_times(frame: ModelFrame, parsed: Parsed, data: SurvivalData) ->
     names -= parse_expression(response.start).variables() if response.start else set()
     for text in parsed.predictors:
         used = names & frame.expressions[text].reads.keys() & _read_by_row(frame, text)
-        if used and not _is_known_at_each_event(frame, text, ends[0], data):
+        tells_the_future = used and not _is_known_at_each_event(frame, text, ends[0], data)
+        if not tells_the_future and (unsplit := _unsplit_times(frame, text, data)):
+            warn(
+                f"{text} is made from {unsplit}, the time at which the follow-up ended before it "
+                f"was split, so it tells the outcome. Use {response.stop} in its place, on rows "
+                "that are split at every event time.",
+                DataWarning,
+            )
+        if tells_the_future:
             warn(
                 f"{text} is made from {', '.join(sorted(used))}, the time at which its own row "
                 "ends, so it tells the outcome and the estimates mean nothing. For an effect that "
@@ -35,6 +45,21 @@ def warn_of_exit_times(frame: ModelFrame, parsed: Parsed, data: SurvivalData) ->
                 "sm_frailty.split_follow_up, and use their stop.",
                 DataWarning,
             )
+
+
+def _unsplit_times(frame: ModelFrame, text: str, data: SurvivalData) -> str | None:
+    """Name a column that is the stop at every event, and lies after it in some other rows."""
+    if data.start is None:
+        return None
+    for name in frame.expressions[text].reads.keys() & _read_by_row(frame, text):
+        column = frame.expressions[text].reads[name]
+        if column.dtype.kind not in "if" or len(column) != len(frame.scope):
+            continue
+        ahead = column.to_numpy()[frame.rows] - data.stop
+        if not ahead[data.event].any() and ahead.min() >= 0 and ahead.max() > 0:
+            # A count of visits, say, could agree with a few whole-number times by chance.
+            return name if len(np.unique(data.stop[data.event])) >= _LEAST_EVENT_TIMES else None
+    return None
 
 
 def _exit_variables(node: Node) -> set[str]:

@@ -3,34 +3,22 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._core.messages import warn
 from .._core.packing import NotRestored
-from ..exceptions import DataError, DataWarning, FormulaError
-from . import columns, formulaic_bridge, operators, python_calls, vectors
+from ..exceptions import DataError, FormulaError
+from . import columns, formulaic_bridge, new_columns, operators, python_calls, subscripts, vectors
+from .arguments import CONTAINERS, assembled, leaves, unpacked
 from .functions import FUNCTIONS, Function
-from .functions.sequences import r_subscript
 from .memory import Learnt, Memory
-from .names import MISSING_VALUE_NAMES, NOT_FOUND, look_up, unknown_function
+from .names import ALPHABETS, MISSING_VALUE_NAMES, NOT_FOUND, look_up, unknown_function
 from .scope import Scope
 from .syntax import COMPARISONS, Node, parse_expression
-
-_CONTAINERS: dict[str, Callable[[list[Any]], Any]] = {
-    "list": list,
-    "tuple": tuple,
-    "set": set,
-    "dict": lambda items: dict(zip(items[::2], items[1::2], strict=True)),
-    "slice": lambda items: slice(*items),
-    "keyword": lambda items: items[0],
-    "starred": lambda items: items[0],
-    "empty": lambda items: None,
-}
 
 
 @dataclass(frozen=True)
@@ -56,7 +44,10 @@ class Expression:
     borrowed : dict
         The caller's variables that it used.
     calls_python : bool
-        Whether a Python function gave values by row; these might depend on the other rows.
+        Whether a row's value came from a Python function or from a vector outside the table, and
+        so might depend on the other rows.
+    compares_rows : bool
+        Whether it is known to depend on them, as a rank does.
     """
 
     def __init__(self, text: str, scope: Scope, learnt: Learnt | None = None) -> None:
@@ -66,7 +57,7 @@ class Expression:
         self.tree = parse_expression(self.learnt.get(text, {}).get("meaning", text))
         self.reads: dict[str, pd.Series] = {}
         self.borrowed: dict[str, Any] = {}
-        self.calls_python = False
+        self.calls_python = self.compares_rows = False
         self._is_fitting = learnt is None
         self._values_by_row = 0
         try:
@@ -87,7 +78,8 @@ class Expression:
     def mentions_missing(self) -> bool:
         """Whether it makes values missing on purpose, as ``ifelse(x == 99, NA, x)`` does."""
         return any(
-            node.value in MISSING_VALUE_NAMES or (node.kind, node.value) == ("keyword", "exclude")
+            node.value in (*MISSING_VALUE_NAMES, "na_if")
+            or (node.kind, node.value) == ("keyword", "exclude")
             for node in self.tree.walk()
         )
 
@@ -101,7 +93,8 @@ class Expression:
                     return DataError(columns.text_as_numbers(column, name, "column"))
                 if columns.is_partly_labelled(column):
                     return DataError(columns.partly_labelled_numbers(column, name))
-        return FormulaError(f"Cannot evaluate {self.text}: {str(error).rstrip('.')}.")
+        reason = f"it has no entry {error}" if isinstance(error, KeyError) else str(error)
+        return FormulaError(f"Cannot evaluate {self.text}: {reason.rstrip('.')}.")
 
     def _memory(self, node: Node) -> Memory:
         return Memory(self.learnt, node.text, self._is_fitting)
@@ -113,6 +106,8 @@ class Expression:
             return _Value(self.learnt[node.text]["value"])
         seen_before, known_before = self._values_by_row, set(self.learnt)
         result = self._compute(node)
+        if not result.by_row and isinstance(result.data, list):
+            self.calls_python |= len(result.data) == len(self.scope)
         if result.by_row:
             self._values_by_row += 1
         elif self._values_by_row > seen_before:
@@ -132,11 +127,13 @@ class Expression:
                 return self._result(operators.prefix(node.value, operand.data), operand.by_row)
             case "infix":
                 return self._infix(node)
+            case "function":
+                return _Value(node)
             case "dot":
                 raise FormulaError(f"In {self.text}, a dot cannot stand inside an expression.")
-            case kind if kind in _CONTAINERS:
+            case kind if kind in CONTAINERS:
                 items = [self._evaluate(child) for child in node.children]
-                data = _CONTAINERS[kind]([item.data for item in items])
+                data = CONTAINERS[kind]([item.data for item in items])
                 return _Value(data, any(item.by_row for item in items))
         return self._chain(node)
 
@@ -149,6 +146,11 @@ class Expression:
 
     def _infix(self, node: Node) -> _Value:
         operands = [self._evaluate(child) for child in node.children]
+        if node.has_operator(":") and all(operand.by_row for operand in operands):
+            factors, options = [operand.data for operand in operands], {"sep": ":", "lex_order": 1}
+            return _Value(
+                FUNCTIONS["interaction"](factors, options, self._memory(node), node), True
+            )
         result = operands[0]
         for place, symbol in enumerate(node.value):
             left, right = result, operands[place + 1]
@@ -180,15 +182,27 @@ class Expression:
         else:
             start = self._evaluate(owner)
         start, steps = _with_twin(start, steps)
-        if not isinstance(start.data, Function):
-            return self._python(start, owner, steps)
-        call, *steps = steps
-        start = self._call(start.data, call) if not steps else self._evaluate(call)
-        if steps and steps[0].kind == "subscript" and _is_r_subscript(start, call, steps[0]):
-            index = self._evaluate(steps[0].children[1])
-            start = self._result(r_subscript(start.data, index.data), start.by_row or index.by_row)
-            steps = steps[1:]
-        return self._python(start, call, steps)
+        is_from_r = (
+            owner.has_operator(":") or owner.value in ALPHABETS.keys() - self.borrowed.keys()
+        )
+        if isinstance(start.data, Function):
+            owner, steps, is_from_r = steps[0], steps[1:], True
+            start = self._evaluate(owner) if steps else self._call(start.data, owner)
+        if steps and (taken := self._r_subscript(start, owner, steps[0], is_from_r)):
+            start, steps = taken, steps[1:]
+        return self._python(start, owner, steps)
+
+    def _r_subscript(self, start: _Value, owner: Node, step: Node, from_r: bool) -> _Value | None:
+        """Take a step that is a subscript in R's sense; give None for any other."""
+        if subscripts.takes_columns(step):
+            table = start if start.by_row else self._callers_rows(start.data, owner)
+            index = self._evaluate(step.children[1].children[1])
+            return _Value(subscripts.take_columns(table.data, index.data), table.by_row)
+        if from_r and not start.by_row and subscripts.takes_entries(owner, step):
+            index = self._evaluate(step.children[1])
+            entries = subscripts.take_entries(start.data, owner, index.data, self._memory(step))
+            return self._result(entries, index.by_row)
+        return None
 
     def _name(self, node: Node, called: bool) -> tuple[_Value, list[str]]:
         """Find the longest head of a dotted name that exists; the rest are its attributes."""
@@ -204,6 +218,7 @@ class Expression:
             if value is NOT_FOUND or (attributes and not hasattr(value, attributes[0])):
                 continue
             if column is not None:
+                column = column if node is self.tree else self._as_at_the_fit(head, column)
                 self.reads[head] = column
                 self._values_by_row += 1
                 return _Value(column, by_row=True), attributes
@@ -216,23 +231,49 @@ class Expression:
             unknown_function(node.value, self.text) if called else self.scope.no_column(node.value)
         )
 
+    def _as_at_the_fit(self, name: str, column: pd.Series) -> pd.Series:
+        """Give new data the dates or the order of levels that a column had at the fit."""
+        key = f"the column {name}"
+        if self._is_fitting:
+            if form := new_columns.form_of(column):
+                self.learnt[key] = form
+            return column
+        return new_columns.in_form(column, name, self.learnt.get(key, {}))
+
     def _call(self, function: Function, call: Node) -> _Value:
         """Call one of the functions that formulas know."""
-        values = [self._evaluate(argument) for argument in call.children[1:]]
-        arguments, keywords = _unpacked(call, [value.data for value in values])
+        values = [
+            self._argument(argument, function.words if place else ())
+            for place, argument in enumerate(call.children[1:])
+        ]
+        if function.name == "c" and len(values) == 1 and values[0].by_row:
+            return _Value(vectors.vector(values[0].data), by_row=True)
+        self.compares_rows |= function.compares_rows
+        arguments, keywords = unpacked(call, [value.data for value in values])
         data = function(arguments, keywords, self._memory(call), call)
         return self._result(data, any(value.by_row for value in values) and not function.summarises)
+
+    def _argument(self, argument: Node, words: Sequence[str]) -> _Value:
+        """Evaluate an argument. One of some words, as ``sum`` in ``C(f, sum)``, is just that."""
+        word = argument.children[0] if argument.kind == "keyword" else argument
+        is_word = word.kind == "name" and word.value in words
+        is_column = argument is word and word.value in self.scope.names
+        if is_word and not is_column and word.value not in self.scope.variables:
+            return _Value(word.value)
+        return self._evaluate(argument)
 
     def _python(self, start: _Value, owner: Node, steps: Sequence[Node]) -> _Value:
         """Follow a value through Python's calls, attributes and subscripts, on complete rows."""
         if not steps:
             return start if start.by_row else self._callers_rows(start.data, owner)
-        leaves = [leaf for step in steps for child in step.children[1:] for leaf in _leaves(child)]
-        inputs = [(owner, start), *((leaf, self._evaluate(leaf)) for leaf in leaves)]
+        is_r_vector = isinstance(start.data, pd.Series) if start.by_row else owner.function == "c"
+        if self._is_fitting and is_r_vector:
+            subscripts.caution_about_positions(steps[0])
+        items = [leaf for step in steps for child in step.children[1:] for leaf in leaves(child)]
+        inputs = [(owner, start), *((leaf, self._evaluate(leaf)) for leaf in items)]
         if not any(value.by_row for _, value in inputs):
             result = self._follow(steps, iter([value.data for _, value in inputs]))
             return self._callers_rows(result, steps[-1])
-        self._caution_about_positions(start, steps[0])
         self.calls_python = True
         rows = np.flatnonzero(~self._incomplete(inputs, steps))
         if not len(rows):
@@ -260,14 +301,14 @@ class Expression:
     def _follow(self, steps: Sequence[Node], inputs: Iterator[Any]) -> Any:
         value = next(inputs)
         for step in steps:
-            given = [_assembled(child, inputs) for child in step.children[1:]]
+            given = [assembled(child, inputs) for child in step.children[1:]]
             if step.kind == "attribute":
                 value = getattr(value, step.value)
             elif step.kind == "subscript":
                 by_position = isinstance(value, pd.DataFrame) and isinstance(given[0], tuple)
                 value = (value.iloc if by_position else value)[given[0]]
             else:
-                arguments, keywords = _unpacked(step, given)
+                arguments, keywords = unpacked(step, given)
                 value = formulaic_bridge.call(value, arguments, keywords, self._memory(step))
         return value
 
@@ -285,16 +326,6 @@ class Expression:
                     matrix.reset_index(drop=True) if is_frame else np.asarray(matrix), True
                 )
         return _Value(value)
-
-    def _caution_about_positions(self, start: _Value, step: Node) -> None:
-        position = step.children[1].value if step.kind == "subscript" else None
-        is_column = start.by_row and isinstance(start.data, pd.Series)
-        if self._is_fitting and is_column and isinstance(position, int) and position > 0:
-            warn(
-                f"{step.text} counts from 0, as Python does; R counts from 1. For the first value "
-                "write [0].",
-                DataWarning,
-            )
 
 
 def constant(text: str, variables: Mapping[str, Any]) -> Any:
@@ -317,46 +348,6 @@ def _with_twin(start: _Value, steps: list[Node]) -> tuple[_Value, list[Node]]:
     follows = [step.value or step.kind for step in steps[:2]]
     if start.data is np and follows == ["where", "call"] and len(steps[1].arguments) == 3:
         return _Value(FUNCTIONS["ifelse"]), steps[1:]
-    if start.data is FUNCTIONS["sum"] and any(a.kind in _CONTAINERS for a in steps[0].arguments):
+    if start.data is FUNCTIONS["sum"] and any(a.kind in CONTAINERS for a in steps[0].arguments):
         return _Value(sum), steps
     return start, steps
-
-
-def _is_r_subscript(start: _Value, call: Node, step: Node) -> bool:
-    """Say whether a subscript counts from 1: ``quantile(x)[2]`` and ``poly(x, 2)[, 1]`` do."""
-    index = step.children[1]
-    if start.by_row:
-        return index.kind == "tuple" and index.children[0].kind == "empty"
-    return call.function != "c" or index.kind not in ("literal", "slice", "prefix")
-
-
-def _leaves(node: Node) -> Iterator[Node]:
-    """Visit the items of an argument, inside any lists and dicts."""
-    if node.kind not in _CONTAINERS:
-        yield node
-    else:
-        for child in node.children:
-            yield from _leaves(child)
-
-
-def _assembled(node: Node, leaves: Iterator[Any]) -> Any:
-    """Put the values of ``_leaves`` back into their lists and dicts."""
-    if node.kind not in _CONTAINERS:
-        return next(leaves)
-    return _CONTAINERS[node.kind]([_assembled(child, leaves) for child in node.children])
-
-
-def _unpacked(call: Node, values: Sequence[Any]) -> tuple[list[Any], dict[str, Any]]:
-    """Sort the values of a call's arguments into those without a name and those with one."""
-    arguments: list[Any] = []
-    keywords: dict[str, Any] = {}
-    for node, value in zip(call.children[1:], values, strict=True):
-        if node.kind == "keyword":
-            keywords[node.value.replace(".", "_")] = value
-        elif node.kind != "starred":
-            arguments.append(value)
-        elif node.value == "*":
-            arguments.extend(value)
-        else:
-            keywords.update(value)
-    return arguments, keywords

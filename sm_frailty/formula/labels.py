@@ -35,11 +35,26 @@ def factorize(column: pd.Series) -> tuple[Array, pd.Index]:
     # A whole-number column turns into floats wherever a value is missing.
     if levels.dtype.kind == "f" and np.all((levels % 1 == 0) & (np.abs(levels) <= 2**53)):
         levels = levels.astype(np.int64)
+    elif column.dtype == float:
+        codes, levels = _merged_if_written_alike(codes, levels)
     return codes.astype(np.intp, copy=False), levels
+
+
+def _merged_if_written_alike(codes: Array, levels: pd.Index) -> tuple[Array, pd.Index]:
+    """Make one level of fractions that agree to 15 digits, such as 0.1 + 0.2 and 0.3, as R does."""
+    values, is_new = levels.to_numpy(), np.ones(len(levels), dtype=bool)
+    is_close = np.isclose(values[1:], values[:-1], rtol=1e-14, atol=0) & (abs(values[1:]) < 1e14)
+    for place in 1 + np.flatnonzero(is_close):
+        is_new[place] = label_text(values[place]) != label_text(values[place - 1])
+    if is_new.all():
+        return codes, levels
+    return np.append(np.cumsum(is_new) - 1, -1)[codes], levels[is_new]
 
 
 def _as_written(label: Any) -> str:
     """Write a label as it would stand in quotes in R. A band goes by its ends."""
+    if isinstance(label, float) and abs(label) >= 1e14:
+        return repr(float(label))  # Long identifiers keep every digit.
     text = label_text(plain_label(label))
     if band := _BAND.fullmatch(text):
         with contextlib.suppress(ValueError):
@@ -126,8 +141,19 @@ def grouping(names: Sequence[str], columns: Sequence[pd.Series]) -> Grouping:
 
 
 def locate(labels: pd.Index, columns: Sequence[pd.Series]) -> Array:
-    """Find each row's combination of values among labels; -1 if it is not there."""
+    """Find each row's combination of values among labels; -1 if it is not there.
+
+    As with the levels of a factor, a value that is written like a label is that label.
+    """
     values = [pd.Index(column.to_numpy(object), dtype=object) for column in columns]
     positions: dict[Any, int] = {label: i for i, label in enumerate(labels.to_numpy(object))}
     wanted = zip(*values, strict=True) if len(values) > 1 else values[0]
-    return np.array([positions.get(value, -1) for value in wanted], dtype=np.intp)
+    found = np.array([positions.get(value, -1) for value in wanted], dtype=np.intp)
+    if len(misses := np.flatnonzero(found < 0)) and labels.nlevels == len(values):
+        parts = [labels.get_level_values(i).tolist() for i in range(len(values))]
+        written = {
+            tuple(map(_as_written, row)): i for i, row in enumerate(zip(*parts, strict=True))
+        }
+        for row in misses.tolist():
+            found[row] = written.get(tuple(_as_written(part[row]) for part in values), -1)
+    return found

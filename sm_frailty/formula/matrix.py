@@ -27,6 +27,7 @@ from .vectors import Contrasted
 MOST_COLUMNS = 2000
 MOST_ENTRIES = 500_000_000
 _MOST_UNDECLARED_LEVELS = 50
+_MOST_CODES = 12
 
 
 @dataclass(frozen=True)
@@ -179,7 +180,10 @@ def _levels(text: str, frame: ModelFrame) -> list[Any] | None:
         warn(f"{fault} It is fitted as {len(found)} levels. {cure}", DataWarning)
     # Text that the formula itself makes out of numbers is meant as a factor.
     if columns.is_text(column) and any(map(columns.is_text, expression.reads.values())):
-        if columns.looks_numeric(column):
+        # So are a few codes that it cuts out of longer labels.
+        if columns.looks_numeric(column) and (
+            len(found) > _MOST_CODES or any(map(columns.looks_numeric, expression.reads.values()))
+        ):
             raise DataError(f"{columns.text_as_numbers(column, text, 'covariate')} {cure}")
         if len(found) > _MOST_UNDECLARED_LEVELS:
             raise DataError(

@@ -36,12 +36,17 @@ def value_of(expression: Expression, rows: Array | None = None) -> Value:
     values, text, scope = vectors.unwrapped(expression.value), expression.text, expression.scope
     if not expression.by_row and expression.tree.kind in ("name", "quoted") and not np.ndim(values):
         raise scope.no_column(expression.tree.value)
+    by_row = expression.by_row
+    if not by_row and isinstance(values, list | pd.Series):
+        values, by_row = _for_each_row(vectors.vector(values), scope)
     is_vector = isinstance(values, pd.Series | pd.DataFrame | np.ndarray)
-    if not (expression.by_row and is_vector and len(values) == len(scope)):
+    if not (by_row and is_vector and len(values) == len(scope)):
         size = len(values) if isinstance(values, list) or is_vector else 1
+        is_part = expression.tree.kind == "subscript" and 1 < size < len(scope)
+        cure = "To fit some rows, pass subset=." if is_part else "Make it a column of the data."
         raise FormulaError(
             f"{text} has {size} value{'s' * (size != 1)}, not one for each of {len(scope)} rows. "
-            "Make it a column of the data."
+            f"{cure}"
         )
     chosen = slice(None) if rows is None else rows
     if vectors.is_matrix(values):
@@ -52,6 +57,14 @@ def value_of(expression: Expression, rows: Array | None = None) -> Value:
     column = column if is_plain else columns.plain(column)
     is_contrasted = isinstance(expression.value, Contrasted)
     return replace(expression.value, values=column) if is_contrasted else column
+
+
+def _for_each_row(values: pd.Series, scope: Scope) -> tuple[pd.Series, bool]:
+    """Take ``1:n`` or ``rep(0, n)`` as a column. Only a constant one goes with new data too."""
+    if scope.vectors:
+        return values, True
+    is_constant = len(values) > 1 and values.nunique(dropna=False) == 1
+    return values.iloc[np.zeros(len(scope), int)] if is_constant else values, is_constant
 
 
 def column_of(value: Value, text: str) -> pd.Series:
@@ -203,6 +216,10 @@ class ModelFrame:
     def whole_column(self, text: str) -> pd.Series:
         """Give such an expression in all the rows of the table."""
         return column_of(self._whole[text], text)
+
+    def lacks(self, text: str) -> Array:
+        """Flag the rows in use that have no value of their own, since they never use it."""
+        return _gaps(self._whole[text])[self.rows]
 
     def columns_read(self, text: str, places: Array) -> pd.DataFrame:
         """Give the columns that an expression read, at some places among the rows in use."""

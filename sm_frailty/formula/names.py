@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import string
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,7 +25,8 @@ _RESERVED: dict[str, Any] = {
     "Inf": np.inf,
 }
 _RESERVED |= {"True": True, "False": False, "None": None, "np": np, "pd": pd, **CONTRASTS}
-_DEFAULTS: dict[str, Any] = {"T": True, "F": False, "pi": np.pi}
+ALPHABETS = {"letters": list(string.ascii_lowercase), "LETTERS": list(string.ascii_uppercase)}
+_DEFAULTS: dict[str, Any] = {"T": True, "F": False, "pi": np.pi, **ALPHABETS}
 _DEFAULTS |= {name: np.nan for name in MISSING_VALUE_NAMES if "." not in name}
 _DEFAULTS |= {"float": float, "int": int, "str": str, "bool": bool}
 NOT_FOUND = object()
@@ -52,6 +54,5 @@ def unknown_function(name: str, expression: str) -> FormulaError:
     if name in special:
         return FormulaError(f"In {expression}, {name}() must be a term of its own.")
     hint = suggestion(name, [*FUNCTIONS, *special], 0.7)
-    return FormulaError(
-        f"Unknown function {name!r} in {expression}.{hint or ' Define it, or compute a column.'}"
-    )
+    cure = f"{hint} If not, compute a column." if hint else " Define it, or compute a column."
+    return FormulaError(f"Unknown function {name!r} in {expression}.{cure}")

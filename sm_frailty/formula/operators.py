@@ -49,8 +49,12 @@ def infix(symbol: str, left: Any, right: Any) -> Any:
     """Apply an operator that stands between two values."""
     if symbol in _ARITHMETIC:
         return _arithmetic(symbol, left, right)
+    if _compares_labels(symbol, left, right):
+        codes, labels = pd.factorize(left, use_na_sentinel=False)
+        by_label = infix(symbol, labels.to_numpy(object), right)
+        return by_label.take(codes).reset_index(drop=True)
     if symbol in _COMPARISONS:
-        return _compare(symbol, *same_length(left, right))
+        return _compare(symbol, *same_length(*vectors.in_one_unit(left, right)))
     if symbol in ("&", "&&", "and", "|", "||", "or"):
         first, second = map(logical, same_length(left, right))
         return first & second if symbol in ("&", "&&", "and") else first | second
@@ -58,6 +62,9 @@ def infix(symbol: str, left: Any, right: Any) -> Any:
         return _whole_steps(vectors.number(left, "each end of :"), vectors.number(right, "it"))
     if symbol == "@":
         return np.asarray(left, dtype=float) @ np.asarray(right, dtype=float)
+    if symbol == "%*%":
+        product = numeric(left) @ numeric(right)
+        return pd.Series(product) if product.ndim == 1 else product
     values = vector(left)
     found = _is_among(values, vector(right))
     # R's %in% is never missing; Python's words are, like any other comparison.
@@ -66,6 +73,13 @@ def infix(symbol: str, left: Any, right: Any) -> Any:
         if symbol == "%in%"
         else logical_from(found == (symbol == "in"), values.isna())
     )
+
+
+def _compares_labels(symbol: str, left: Any, right: Any) -> bool:
+    """Say whether a column is compared with given text; once for each label is then enough."""
+    given = right if symbol == "%in%" and isinstance(right, list) else [right]
+    is_text = symbol in (*_COMPARISONS, "%in%") and all(isinstance(item, str) for item in given)
+    return is_text and isinstance(left, pd.Series) and left.dtype == object
 
 
 def _whole_steps(first: float, last: float) -> list[Any]:
@@ -85,7 +99,7 @@ def _arithmetic(symbol: str, left: Any, right: Any) -> Any:
     if vectors.is_matrix(left) or vectors.is_matrix(right):
         first, second = (numeric(side) for side in (left, right))
         return apply(first.reshape(len(first), -1), second.reshape(len(second), -1))
-    first, second = same_length(left, right)
+    first, second = same_length(*vectors.in_one_unit(left, right))
     kinds = kind_of(first), kind_of(second)
     if symbol in "+-" and (isinstance(left, Elapsed) or isinstance(right, Elapsed)):
         return _add_elapsed(symbol, left, right)
@@ -181,7 +195,8 @@ def _refuse_words(labels: pd.Series, numerals_too: bool = False) -> None:
     is_word = pd.to_numeric(distinct.astype(object), errors="coerce").isna()
     if numerals_too or (is_word.all() if len(distinct) else False):
         raise vectors.NeedsNumbers(
-            f"it compares text with a number; the text is {listing(distinct, 3)}"
+            f"it compares text with a number; the text is {listing(distinct, 3)}. Compare it with "
+            "text, in quotes"
         )
 
 

@@ -40,21 +40,41 @@ def needs_of_new_data(frame: ModelFrame, text: str) -> dict[str, Any] | None:
     """Give the caller's variables that an expression needs for new data.
 
     None means that it cannot be used for new data, because a row does not give the same value on
-    its own. Only a Python function can do that; ours keep what they learn.
+    its own. A rank cannot, and a Python function is tried; our others keep what they learn.
     """
     expression = frame.expressions[text]
+    if expression.compares_rows:
+        return None
     if not expression.calls_python:
         return expression.borrowed
     borrowed: dict[str, Any] = {}
-    for place in np.unique(np.linspace(0, len(frame.rows) - 1, _ROWS_TRIED).astype(int)):
+    lacking = frame.lacks(text)
+    for place in _telling_rows(frame, text):
         table = frame.columns_read(text, np.array([place]))
         try:
             alone = replay(frame, text, table)
-            # A row's value can be missing here only if the row borrowed it for lack of data.
-            is_lost = pd.isna(_array(value_of(alone))).any() and table.notna().all(axis=None)
+            is_lost = pd.isna(_array(value_of(alone))).any() and not lacking[place]
             if is_lost or not agrees(alone, frame, np.array([place])):
                 return None
         except ValueError:
             return None
         borrowed |= alone.borrowed
     return borrowed
+
+
+def _telling_rows(frame: ModelFrame, text: str) -> list[int]:
+    """Choose rows to try on their own: a spread, and those that a function may treat apart.
+
+    Capping at a quantile changes only the extremes, filling with a mean only the gaps, and pooling
+    only the rarest labels.
+    """
+    places = np.linspace(0, len(frame.rows) - 1, _ROWS_TRIED).astype(int).tolist()
+    for _, column in frame.columns_read(text, np.arange(len(frame.rows))).items():
+        if column.hasnans:
+            places.append(column.isna().idxmax())
+        if column.dtype.kind in "ifMm" and column.count():
+            places += [column.idxmin(), column.idxmax()]
+        elif column.count():
+            counts = column.value_counts(sort=False)
+            places.append((column == counts[counts > 0].idxmin()).idxmax())
+    return sorted(set(places))

@@ -10,9 +10,12 @@ import pandas as pd
 from .._core.messages import listing, show
 from .._core.typing import Array
 from ..exceptions import DataError
-from . import columns, vectors
-from .model_frame import ModelFrame, evaluate_column
+from . import columns, subscripts, vectors
+from .expression import Expression
+from .functions import FUNCTIONS
+from .model_frame import ModelFrame, column_of, evaluate_column, value_of
 from .scope import Scope
+from .syntax import Node
 from .tables import as_series
 
 WEIGHT_TYPES = ("case", "frequency", "sampling")
@@ -24,7 +27,10 @@ def chosen_rows(scope: Scope, subset: Any) -> Array:
     if subset is None:
         return everything
     if isinstance(subset, str):
-        condition = vectors.vector(evaluate_column(subset, scope))
+        expression = Expression(subset, scope)
+        if not expression.by_row and _is_written_in_r(expression.tree):
+            return _rows_by_position(expression)
+        condition = vectors.vector(column_of(value_of(expression), subset))
         if vectors.kind_of(condition) not in ("logical", "missing"):
             raise DataError(f"subset={subset!r} must give True or False for each row.")
         return np.flatnonzero(vectors.logical(condition).to_numpy(bool, na_value=False))
@@ -42,6 +48,29 @@ def chosen_rows(scope: Scope, subset: Any) -> Array:
     if len(unknown):
         raise DataError(f"subset has labels that are not in the index: {listing(unknown)}.")
     return np.flatnonzero(scope.frame.index.to_flat_index().isin(values))
+
+
+def _is_written_in_r(node: Node) -> bool:
+    """Tell R's row numbers from a Python list or index, whose first row would be in doubt."""
+    node = node.unbracketed
+    if node.kind == "prefix":
+        return node.children[0].kind == "literal" or _is_written_in_r(node.children[0])
+    return node.has_operator(":") or node.function in FUNCTIONS or node.text == "TRUE"
+
+
+def _rows_by_position(expression: Expression) -> Array:
+    """Read R's ``1:200``, ``-c(3, 7)`` or ``which(...)``, which count the rows from 1."""
+    fault = DataError(
+        f"subset={expression.text!r} must give True or False for each row, or different row "
+        f"numbers from 1 to {len(expression.scope)}."
+    )
+    try:
+        rows = subscripts.positions(expression.value, len(expression.scope))
+    except (TypeError, ValueError):
+        raise fault from None
+    if len(np.unique(rows)) < len(rows) or (rows < 0).any():
+        raise fault
+    return np.sort(rows)
 
 
 def read_weights(scope: Scope, weights: Any) -> Array | None:

@@ -20,7 +20,7 @@ _PRECEDENCE = (
     COMPARISONS,
     ("+", "-"),
     ("*", "/", "//", "%", "@"),
-    ("%in%", "%%", "%/%"),
+    ("%in%", "%%", "%/%", "%*%"),
     (":",),
     ("sign",),
     ("^", "**"),
@@ -28,7 +28,7 @@ _PRECEDENCE = (
 _LEVEL = {operator: level for level, row in enumerate(_PRECEDENCE) for operator in row}
 _PREFIX_LEVEL = dict.fromkeys(("!", "not"), _LEVEL.pop("negation"))
 _PREFIX_LEVEL |= dict.fromkeys(("-", "+", "~"), _LEVEL.pop("sign"))
-_R_PACKAGES = ("base", "stats", "splines", "survival")
+_R_PACKAGES = ("base", "stats", "splines", "survival", "dplyr", "forcats", "lubridate")
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Node:
     call                                       the function, then the arguments
     keyword           the argument's name      its value
     starred           ``"*"`` or ``"**"``      the arguments to unpack
+    function          its argument's name      its body
     attribute         its name                 its owner
     subscript                                  what is indexed, then the index
     slice                                      start, stop and step
@@ -208,6 +209,9 @@ class _Parser:
         if token.text in _PREFIX_LEVEL and not is_column_called_not:
             operand = self._expression(_PREFIX_LEVEL[token.text])
             return Node("prefix", self._text_since(first), token.text, (operand,))
+        if token.text == "function" and self._is_function_ahead():
+            name, body = self._take().inside[0].text, self._expression(0)
+            return Node("function", self._text_since(first), name, (body,))
         node = self._single(token)
         while True:
             ahead = self._ahead()
@@ -226,6 +230,11 @@ class _Parser:
                 node = Node("subscript", f"{node.text}${key.text}", None, (node, index))
             else:
                 return node
+
+    def _is_function_ahead(self) -> bool:
+        """Say whether the rest of R's ``function(x) mean(x)`` follows."""
+        names = [token.kind for token in self._ahead().inside]
+        return self._ahead().kind == "(" and names == ["name"] and self._ahead(1).kind == "name"
 
     def _single(self, token: Token) -> Node:
         text = token.text
@@ -262,6 +271,9 @@ class _Parser:
             elif item and item[0].text in ("*", "**"):
                 value = self._part(item[1:])
                 arguments.append(Node("starred", self._text_of(item), item[0].text, (value,)))
+            elif function.value == "case_when" and len(sides := split(item, "~")) == 2:
+                pair = tuple(map(self._part, sides))
+                arguments.append(Node("tuple", self._text_of(item), None, pair))
             else:
                 arguments.append(self._part(item))
         names = [argument.value for argument in arguments if argument.kind == "keyword"]

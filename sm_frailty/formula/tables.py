@@ -66,9 +66,7 @@ def _from_narwhals(column: nw.Series[Any]) -> pd.Series:
     if dtype in (nw.Categorical, nw.Enum):
         labels = pd.Series(column.to_list(), dtype=object)
         is_ordered = nw.is_ordered_categorical(column)
-        # A polars Categorical lists its labels as it met them, which is no order of the levels.
-        has_order = is_ordered or not nw.dependencies.is_polars_series(column.to_native())
-        levels = column.cat.get_categories().to_list() if has_order else []
+        levels = _declared_levels(column)
         levels = list(dict.fromkeys([*levels, *sorted(labels.dropna().unique())]))
         return pd.Series(pd.Categorical(labels, [x for x in levels if x is not None], is_ordered))
     if dtype in (nw.Int64, nw.UInt64) and column.null_count():
@@ -81,6 +79,14 @@ def _from_narwhals(column: nw.Series[Any]) -> pd.Series:
     if is_plain or dtype in (nw.String, nw.Boolean, nw.Date, nw.Datetime, nw.Duration):
         return pd.Series(column.to_numpy())
     return pd.Series(column.to_list(), dtype=object)
+
+
+def _declared_levels(column: nw.Series[Any]) -> list[Any]:
+    native = column.to_native()
+    if not nw.dependencies.is_polars_series(native):
+        return column.cat.get_categories().to_list()
+    # A polars Categorical lists its labels as it met them, which is no order of the levels.
+    return native.dtype.categories.to_list() if column.dtype == nw.Enum else []  # type: ignore[attr-defined]
 
 
 def _with_stored_index(frame: pd.DataFrame, table: Any) -> pd.DataFrame:

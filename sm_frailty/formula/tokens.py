@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from ..exceptions import FormulaError
 
 _PATTERN = re.compile(
-    r"""(?P<space>\s+)
+    r"""(?P<space>\s+|\#[^\n]*)
       | (?P<string>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
       | (?P<quoted>`(?:\\.|[^`\\])+`)
       | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.]))
       | (?P<name>(?:[^\W\d][\w.]*:::?)?\.?[^\W\d][\w.]*)
       | (?P<open>[(\[{]) | (?P<close>[)\]}])
-      | (?P<operator>%in%|%/%|%%|\*\*|//|\|\||&&|[<>=!]=|[-+*/^:~|&!<>=,%@$.])""",
+      | (?P<operator>%in%|%/%|%\*%|%%|\*\*|//|\|\||&&|[<>=!]=|[-+*/^:~|&!<>=,%@$.])""",
     re.VERBOSE | re.DOTALL,
 )
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}

@@ -44,6 +44,17 @@ def unwrapped(value: Any) -> Any:
     return value.values if isinstance(value, Contrasted | Elapsed) else value
 
 
+def in_one_unit(*values: Any) -> Sequence[Any]:
+    """Bring time differences to days if their units differ. A plain number stays as it is."""
+    units = {value.unit for value in values if isinstance(value, Elapsed)}
+    if not units:
+        return values
+    has_days = any(kind_of(vector(value)) == "duration" for value in values)
+    if len(units) + has_days == 1:
+        return values
+    return [durations(numeric(x) * x.unit) if isinstance(x, Elapsed) else x for x in values]
+
+
 def is_matrix(value: Any) -> bool:
     """Say whether a value has rows and columns."""
     return getattr(value, "ndim", 1) == 2

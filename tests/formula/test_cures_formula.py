@@ -32,7 +32,9 @@ DATA = KIDNEY.assign(
 
 
 def fit(formula, data=DATA, **options):
-    return sf.cox_frailty(formula if "~" in formula else RIGHT + formula, data, **options).fit()
+    return sf.cox_frailty(
+        formula if re.match(r"~|Surv", formula) else RIGHT + formula, data, **options
+    ).fit()
 
 
 def assert_is_cox_fit(found, columns, rows=slice(None)):
@@ -96,14 +98,51 @@ DESCRIBED = [
     ("age:cluster(id)", r"on its own with \+", "age + cluster(id)", [DATA.age]),
     ("ns(tied, 3)", "Lower df", "ns(tied, 1)", [DATA.tied]),
     (
-        "poly(age, frail)",
-        r"write poly\(x, 2\) \* poly",
-        "poly(age, 1) * poly(frail, 1)",
-        [DATA.age, DATA.frail, DATA.age * DATA.frail],
+        "I(paste(sex) == 1)",
+        "text, in quotes",
+        "I(paste(sex) == '1')",
+        [DATA.sex],
     ),
-    ("grepl('[[:upper:]]N', disease)", r"as \[0-9\]", "grepl('[A-Z]N', disease)", [IS_GN_OR_AN]),
+    ("is.nan(0 / (sex - 1))", r"Use is.na\(\)", "is.na(0 / (sex - 1))", [DATA.sex]),
+    ("nsk(age, 1)", r"Use ns\(\)", "ns(age, 1)", [DATA.age]),
+    ("C(sex, 2)", r"write Treatment\(2\)", "C(sex, Treatment(2))", [DATA.sex]),
+    ("ave(age, sex, mean)", "with FUN=", "ave(age, sex, FUN=mean)", [DATA.sex]),
+    (
+        "ave(age, sex, FUN=function(v) mean(v + 1))",
+        r"as function\(x\) mean\(x, na.rm=TRUE\)",
+        "ave(gappy, sex, FUN=function(x) mean(x, na.rm=TRUE))",
+        [DATA.sex],
+    ),
+    ("case_when(sex == 1, 0)", "condition ~ value", "case_when(sex == 1 ~ 0, T ~ 1)", [DATA.sex]),
+    ("replace(age, sex == 1, sex)", "use ifelse", "ifelse(sex == 1, sex, 0)", [DATA.sex]),
+    ("sub('(.*)', '\\\\U\\\\1', how)", "use toupper", "I(toupper(c1) == 'A')", [DATA.sex]),
+    (
+        "year(365 * age)",
+        r"write as.Date\(x, origin=\)",
+        "year(as.Date(365.25 * age, origin='1900-07-01'))",
+        [DATA.age],
+    ),
+    ("I(age > range(age)['min'])", "a position, from 1", "I(age > range(age)[1])", [DATA.age > 10]),
+    (
+        "cut(age, range(age, 0, 99, 40)[1:])",
+        "as first:last",
+        "cut(age, c(range(age, 0, 99)[1:2], 40))",
+        [DATA.age > 40],
+    ),
+    ("poly(age, sex, degree=200)", "Lower the degree", "poly(age, sex)", [DATA.age, DATA.sex]),
+    (
+        "scale(age / (sex - 1))",
+        "make them missing",
+        "is.na(scale(age / na_if(sex - 1, 0)))",
+        [DATA.sex],
+    ),
+    ("age + factor(0 * sex)", "Drop it", "age", [DATA.age]),
+    ("Surv(0, time, status, sex) ~ age", r"Write Surv\(time, status\)", "age", [DATA.age]),
+    ("~ age", "as 'Surv\\(time, status\\) ~ terms'", "age", [DATA.age]),
+    ("*".join(f"I(age + {i})" for i in range(13)), "Use : for", "age:sex", [DATA.age * DATA.sex]),
+    ("(sex == 1 | age | id)", r"inside I\(", "I(sex == 1 | FALSE)", [DATA.sex]),
     ("interaction(c1, c2)", "another sep=", "interaction(c1, c2, sep='_')", [DATA.sex]),
-    ("dplyr::lag(age)", "as a column", "age", [DATA.age]),
+    ("Hmisc::Lag(age)", "as a column", "age", [DATA.age]),
     (
         'I(difftime(start_date + age, start_date, units="years"))',
         "divide the days by 365.25",
@@ -282,3 +321,135 @@ def test_splitting():
         split("Surv(time, 1 + status * sex)")
     cured = split("Surv(time, 1 + status * sex)", censored=1)
     assert_is_cox_fit(fit("Surv(start, stop, event > 1) ~ age", cured), [DATA.age])
+
+
+# Terms that get a warning, its advice, the terms that follow it, and the columns they mean.
+WARNED = [
+    (
+        "ave(gappy, sex, FUN=median)",
+        r"with FUN=function\(x\) median\(x, na.rm=TRUE\)",
+        "ave(gappy, sex, FUN=function(x) median(x, na.rm=TRUE))",
+        [DATA.gappy.groupby(DATA.sex).transform("median")],
+    ),
+    (
+        "I(age > median(gappy))",
+        "with na.rm=TRUE",
+        "I(age > median(gappy, na.rm=TRUE))",
+        [DATA.age > DATA.gappy.median()],
+    ),
+    (
+        "relevel(factor(sex - 1), 1)",
+        'Write ref="1"',
+        'relevel(factor(sex - 1), ref="1")',
+        [-DATA.sex],
+    ),
+    ("C(sex, contr.treatment(2))", "2, base=1", "C(sex, contr.treatment(2, base=1))", [DATA.sex]),
+    ("age + gappy - gappy", "list the other terms", "age", [DATA.age]),
+    (
+        "age:frail + age:C(sex)",
+        r"Add \+ age",
+        "age:frail + age:C(sex) + age",
+        [DATA.age, DATA.age * DATA.frail, DATA.age * (DATA.sex == 2)],
+    ),
+    (
+        "as.numeric(factor(ifelse(sex == 1, 'a', 'B')))",
+        "the order with levels=",
+        "as.numeric(factor(ifelse(sex == 1, 'a', 'B'), levels=c('a', 'B')))",
+        [DATA.sex],
+    ),
+]
+
+
+@pytest.mark.parametrize(("terms", "advice", "cured", "columns"), WARNED)
+def test_the_cure_in_a_warning(terms, advice, cured, columns):
+    with pytest.warns(DataWarning, match=advice):
+        fit(terms)
+    expected = PHReg(DATA.time, np.column_stack(columns).astype(float), DATA.status, ties="efron")
+    assert_allclose(fit(cured).params, expected.fit().params, rtol=1e-5)
+
+
+def test_some_of_the_rows():
+    with pytest.raises(ValueError, match="pass subset="):
+        fit("Surv(time[sex == 2], status[sex == 2]) ~ age[sex == 2]")
+    assert_is_cox_fit(fit("age", subset="sex == 2"), [DATA.age], DATA.sex.to_numpy() == 2)
+
+
+def test_a_label_that_means_missing():
+    text = DATA[["time", "status", "how"]].assign(g=np.where(DATA.sex == 1, "m", "f"))
+    text = text.assign(g=text.g.mask(DATA.id < 4, "?")).to_csv()
+    with pytest.warns(DataWarning, match="with na_values="):
+        fit("g", pd.read_csv(io.StringIO(text)))
+    cured = fit("g", pd.read_csv(io.StringIO(text), na_values=["?"]))
+    assert_is_cox_fit(cured, [DATA.sex], DATA.id.to_numpy() >= 4)
+
+
+@pytest.mark.parametrize(
+    ("terms", "advice", "cured"),
+    [
+        (
+            "age + frailty(id, dist=lognormal)",
+            'in quotes: "lognormal"',
+            'frailty(id, dist="lognormal")',
+        ),
+        ("age + frailty(id + sex)", "a:b for combinations", "frailty(id:sex, dist='lognormal')"),
+        ("age + patient", r"put it in frailty\(\)", "frailty(patient, dist='lognormal')"),
+        ("age + C(id):C(time)", r"in frailty\(\) or", "frailty(id, dist='lognormal')"),
+    ],
+)
+def test_groupings(terms, advice, cured):
+    twice = pd.concat([DATA, DATA.assign(id=DATA.id + 38, time=DATA.time + 0.5)], ignore_index=True)
+    data = twice.assign(patient="p" + twice.id.astype(str))
+    with pytest.raises(ValueError, match=advice):
+        fit(terms, data)
+    expected = sf.CoxFrailty(
+        data.time, data[["age"]], data.status, groups=data.id, frailty="lognormal"
+    )
+    assert_allclose(fit("age + " + cured, data).llf, expected.fit().llf, rtol=1e-8)
+
+
+def test_columns_of_one_name():
+    doubled = pd.concat([KIDNEY, KIDNEY.sex.rename("age")], axis=1)
+    with pytest.raises(ValueError, match="Rename all but one"):
+        fit("age", doubled)
+    with pytest.raises(ValueError, match="Rename all but one"):
+        sf.CoxFrailty(KIDNEY.time, doubled["age"], KIDNEY.status)
+    renamed = doubled.set_axis([*KIDNEY.columns, "other"], axis=1)
+    assert_is_cox_fit(fit("age + other", renamed), [DATA.age, DATA.sex])
+
+
+def test_one_kind_of_event_or_several():
+    data = DATA.assign(cause=DATA.status * (1 + DATA.id % 2))
+    several = 'Surv(time, cause, type="mstate") ~ '
+    with pytest.raises(ValueError, match="Use CompetingRisksFrailty"):
+        fit(several + "age", data)
+    with pytest.raises(ValueError, match="use CoxFrailty"):
+        sf.competing_risks_frailty(RIGHT + "age", data)
+    with pytest.raises(ValueError, match=r"Write only\(age, \[1, 2\]\)"):
+        sf.competing_risks_frailty(several + "only(age)", data)
+    each = [PHReg(data.time, data.age, data.cause == k, ties="efron").fit() for k in (1, 2)]
+    for term in ("age", "only(age, [1, 2])"):
+        found = sf.competing_risks_frailty(several + term, data).fit()
+        assert_allclose(found.params, [own.params[0] for own in each], rtol=1e-5)
+
+
+def test_the_columns_of_a_long_table():
+    rows = KIDNEY.drop(columns="id").assign(start=0, subject=range(76), **{"from": "well"})
+    events = [KIDNEY.status * (KIDNEY.id % 2 == k) for k in (0, 1)]
+    long = pd.concat([rows.assign(trans=k + 1, to="ab"[k], status=events[k]) for k in (0, 1)])
+    formula = "Surv(start, time, status) ~ age"
+    with pytest.raises(ValueError, match=r'with columns=\{"id": '):
+        sf.multi_state_frailty(formula, long)
+    found = sf.multi_state_frailty(formula, long, columns={"id": "subject"}).fit()
+    each = [PHReg(KIDNEY.time, KIDNEY.age, own, ties="efron").fit().params[0] for own in events]
+    assert_allclose(found.params, each, rtol=1e-5)
+
+
+def test_an_effect_made_from_the_exit_time():
+    split = sf.split_follow_up("Surv(time, status)", KIDNEY, KIDNEY.time[KIDNEY.status == 1])
+    with pytest.warns(DataWarning, match="split_follow_up, and use their stop"):
+        fit("sex + sex:log(time)")
+    with pytest.warns(DataWarning, match="before it was split.*Use stop in its place"):
+        fit("Surv(start, stop, event) ~ sex + sex:log(time)", split)
+    # R: coxph(Surv(time, status) ~ sex + tt(sex), kidney, tt=function(x, t, ...) x * log(t))
+    cured = fit("Surv(start, stop, event) ~ sex + sex:log(stop)", split)
+    assert_allclose(cured.params, [-4.15698, 0.8942918], rtol=1e-5)

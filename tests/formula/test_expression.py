@@ -104,7 +104,7 @@ def test_values(text, expected):
         ("factor(g) > 'a'", "have no order"),
         ("g == c('a', 'b')", "write %in%"),
         ("difftime(day, day, units='years')", "divide the days by 365.25"),
-        ("poly(x, z, degree=2)", "TRUE or FALSE"),
+        ("poly(x, 2, coefs=1)", "no argument coefs="),
         ("Hmisc::cut2(x)", "R package Hmisc"),
         ("quantile(z, na.rm=TRUE)[0] + x", "from 1 to 5"),
     ],

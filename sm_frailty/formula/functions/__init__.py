@@ -5,6 +5,7 @@ module here registers its functions.
 """
 
 from . import (
+    across_rows,
     arithmetic,
     bands,
     dates,
@@ -22,6 +23,7 @@ __all__ = [
     "FUNCTIONS",
     "UNSUPPORTED",
     "Function",
+    "across_rows",
     "arithmetic",
     "bands",
     "dates",
@@ -39,5 +41,7 @@ UNSUPPORTED = {
     "tt": "Split the follow-up with sm_frailty.split_follow_up, and write x:C(episode).",
     "pspline": "Use ns(x, df=4).",
     "rcs": "Use ns(x, df=4), which is a restricted cubic spline with five knots.",
+    "nsk": "Use ns(), whose coefficients are the values at its knots.",
+    "is.nan": "NaN and NA are the same here. Use is.na().",
     "ridge": "Use MixedCox with a random slope.",
 }

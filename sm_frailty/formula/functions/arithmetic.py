@@ -36,8 +36,14 @@ _OF_ONE_NUMBER: dict[str, Callable[[Array], Array]] = {
     "asin": np.arcsin,
     "acos": np.arccos,
     "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
     "tanh": np.tanh,
     "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
+    "gamma": special.gamma,
+    "lgamma": special.gammaln,
     "plogis": special.expit,
     "qlogis": special.logit,
     "pnorm": special.ndtr,
@@ -57,9 +63,14 @@ for _name, _function in _OF_ONE_NUMBER.items():
     _register(_name, _function)
 
 
-@formula_function("I")
+@formula_function("I", "unname", "as.matrix")
 def _as_is(x: Any) -> Any:
     return x
+
+
+@formula_function("drop")
+def _drop(x: Any) -> Any:
+    return vectors.vector(x) if vectors.is_matrix(x) and x.shape[1] == 1 else x
 
 
 @formula_function("log")
@@ -99,7 +110,7 @@ def _extreme(values: tuple[Any, ...], na_rm: Any, largest: bool) -> pd.Series:
         by_default = best.isna() if skips_missing else other.isna()
         return best.mask(wins | by_default, other)
 
-    skips_missing, columns = flag(na_rm, "na.rm"), same_length(*values)
+    skips_missing, columns = flag(na_rm, "na.rm"), same_length(*vectors.in_one_unit(*values))
     if not values or any(vectors.kind_of(column) == "factor" for column in columns):
         raise TypeError("pmin and pmax need numbers or dates")
     columns = vectors.of_one_kind(columns)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -66,11 +67,12 @@ def _cut(
 def _breaks_over_range(values: pd.Series, breaks: Any) -> list[Any]:
     """Divide the range of the values into a number of equal bands, or into calendar periods."""
     if isinstance(breaks, str):
-        period = _PERIODS.get(breaks.removesuffix("s"))
-        if period is None or kind_of(values) != "date":
+        written = re.fullmatch(rf"(?:([1-9]\d*) )?({'|'.join(_PERIODS)})s?", breaks)
+        if written is None or kind_of(values) != "date":
             raise ValueError(f"breaks must be numbers or, for dates, one of {listing(_PERIODS)}")
+        step, period = int(written[1] or 1), _PERIODS[written[2]]
         ends = values.dt.tz_localize(None).agg(["min", "max"]).dt.to_period(period)
-        starts = pd.period_range(ends["min"], ends["max"] + 1).start_time
+        starts = pd.period_range(ends["min"], ends["max"] + step)[::step].start_time
         return starts.tz_localize(values.dt.tz).tolist()
     count, numbers = whole_number(breaks, "the number of bands", 2), numeric(values)
     lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
@@ -103,9 +105,16 @@ def _band_names(edges: pd.Series, closed_right: bool, includes_end: bool, digits
 
 
 @formula_function("findInterval")
-def _find_interval(x: Any, vec: Any, *, left_open: Any = False) -> pd.Series:
+def _find_interval(
+    x: Any, vec: Any, rightmost_closed: Any = False, all_inside: Any = False, left_open: Any = False
+) -> pd.Series:
     values, edges = numeric(x), numeric(vec)
     if not np.all(np.diff(edges) >= 0):
         raise ValueError("the break points must be in increasing order")
     counts = np.searchsorted(edges, values, "left" if flag(left_open, "left.open") else "right")
+    if flag(rightmost_closed, "rightmost.closed"):
+        open_end, outer_band = (edges[0], 1) if left_open else (edges[-1], len(edges) - 1)
+        counts[values == open_end] = outer_band
+    if flag(all_inside, "all.inside"):
+        counts = counts.clip(1, len(edges) - 1)
     return pd.Series(np.where(np.isnan(values), np.nan, counts))

@@ -47,6 +47,44 @@ def _difftime(time1: Any, time2: Any, *, units: Any = "auto") -> Any:
     return Elapsed((later - earlier) / pd.Timedelta(seconds=round(unit * 86_400)), unit)
 
 
+@formula_function("as.difftime")
+def _as_difftime(tim: Any, *, units: Any) -> Any:
+    unit = days_in(units)
+    return vectors.durations(numeric(tim)) if unit == 1 else Elapsed(pd.Series(numeric(tim)), unit)
+
+
+def _calendar(x: Any) -> Any:
+    values = vector(x)
+    if kind_of(values) in ("number", "logical", "duration"):
+        raise TypeError("it needs dates. For days since some origin, write as.Date(x, origin=)")
+    return vectors.dates(values).dt
+
+
+@formula_function("year")
+def _year(x: Any) -> pd.Series:
+    return _calendar(x).year.astype(float)
+
+
+@formula_function("month")
+def _month(x: Any) -> pd.Series:
+    return _calendar(x).month.astype(float)
+
+
+@formula_function("months")
+def _months(x: Any) -> pd.Series:
+    return _calendar(x).month_name()
+
+
+@formula_function("weekdays")
+def _weekdays(x: Any) -> pd.Series:
+    return _calendar(x).day_name()
+
+
+@formula_function("quarters")
+def _quarters(x: Any) -> pd.Series:
+    return _calendar(x).quarter.map({number: f"Q{number}" for number in (1, 2, 3, 4)})
+
+
 @formula_function("format")
 def _format(x: Any, format: Any) -> pd.Series:
     values = vector(x)

@@ -28,6 +28,7 @@ from .sequences import items_of
 
 MISSING_LEVEL = "<NA>"
 _MAX_COMBINATIONS = 100_000
+_CONTRAST_WORDS = ("treatment", "sum", "helmert", "poly", "SAS")
 
 
 def factor_from(codes: Array, levels: Sequence[Any], ordered: bool = False) -> pd.Series:
@@ -55,10 +56,10 @@ def _with_levels(
     values: pd.Series, memory: Memory, choose: Callable[[], list[Any]], ordered: bool = False
 ) -> pd.Series:
     """Code values by the levels that ``choose`` gave at the fit."""
-    return _coded(values, memory.learn("levels", choose), ordered)
+    return coded_by(values, memory.learn("levels", choose), ordered)
 
 
-def _coded(values: pd.Series, levels: list[Any], ordered: bool = False) -> pd.Series:
+def coded_by(values: pd.Series, levels: list[Any], ordered: bool = False) -> pd.Series:
     """Code values by some levels; any other value becomes a further level."""
     codes, present = factorize(values)
     positions = level_positions(levels, present.tolist())
@@ -115,13 +116,13 @@ def _factor(
         return [level for level, keep in zip(given, kept, strict=True) if keep]
 
     known = memory.learn("levels", chosen_levels) if levels is None else chosen_levels()
-    coded = _coded(values, known, is_ordered)
+    coded = coded_by(values, known, is_ordered)
     others = coded.cat.categories[len(known) :].tolist()
     # What the fit met outside the levels is missing, as in R. Anything else is new.
     outside = memory.learn("values outside the levels", lambda: others)
     new = [x for x, at in zip(others, level_positions(outside, others), strict=True) if at < 0]
     names = known if labels is None else _labels(labels, known, levels is None, values, memory)
-    if labels is not None and new:
+    if new and (labels is not None or is_ordered):
         raise DataError(
             f"{memory.call} has the value {show(new[0])}, which the fit does not know. It knows "
             f"{listing(known)}."
@@ -177,7 +178,7 @@ def _droplevels(x: Any, *, memory: Memory) -> Any:
     return _factor(x, memory=memory)
 
 
-@formula_function("C")
+@formula_function("C", words=_CONTRAST_WORDS)
 def _with_contrasts(
     data: Any, contrasts: Any = None, *, levels: Any = None, base: Any = None, memory: Memory
 ) -> Any:
@@ -192,6 +193,13 @@ def _with_contrasts(
             )
         return given or used
 
+    if isinstance(contrasts, str) and contrasts.removeprefix("contr.") in _CONTRAST_WORDS:
+        contrasts = getattr(CONTRASTS["contr"], contrasts.removeprefix("contr."))
+    if isinstance(contrasts, str | int | float):
+        raise ValueError(
+            f"{show(contrasts)} is no kind of contrast. For a reference level, write "
+            f"Treatment({show(contrasts)})"
+        )
     if base is not None:
         if contrasts not in (None, NumberedTreatment):
             raise ValueError("base= goes with contr.treatment")
@@ -220,6 +228,20 @@ def _relevel(x: Any, ref: Any, *, memory: Memory) -> pd.Series:
         return [levels[place], *levels[:place], *levels[place + 1 :]]
 
     return _with_levels(values, memory, reference_first)
+
+
+@formula_function("fct_relevel")
+def _fct_relevel(*values: Any, memory: Memory) -> pd.Series:
+    factor, first = vector(values[0]), [item for value in values[1:] for item in items_of(value)]
+
+    def named_first() -> list[Any]:
+        levels = _all_levels(factor)
+        places = level_positions(levels, first).tolist()
+        if -1 in places:
+            raise ValueError(f"{show(first[places.index(-1)])} is not among {listing(levels)}")
+        return [levels[place] for place in dict.fromkeys([*places, *range(len(levels))])]
+
+    return _with_levels(factor, memory, named_first)
 
 
 def _missing_as_level(values: pd.Series, always: bool) -> pd.Series:
@@ -288,8 +310,19 @@ def _levels(x: Any) -> list[Any]:
     return _all_levels(vector(x))
 
 
-@formula_function("as.numeric", "as.double")
-def _as_numeric(x: Any, *, units: Any = None, memory: Memory) -> Any:
+@formula_function("nlevels", summarises=True)
+def _nlevels(x: Any) -> int:
+    return len(_levels(x))
+
+
+@formula_function("as.vector")
+def _as_vector(x: Any) -> pd.Series:
+    values = vector(x)
+    return vectors.text(values) if kind_of(values) == "factor" else values
+
+
+@formula_function("as.numeric", "as.double", "unclass")
+def as_numeric(x: Any, *, units: Any = None, memory: Memory) -> Any:
     """Give numbers: for a factor the position of each level, from 1, and not its label."""
     if vectors.is_matrix(x):
         return numeric(x)
@@ -310,7 +343,7 @@ def _as_numeric(x: Any, *, units: Any = None, memory: Memory) -> Any:
     if levels is not None:
         if memory.is_fitting:
             _caution_about_order(levels, memory.call)
-        coded = _coded(values, levels)
+        coded = coded_by(values, levels)
         if len(new := coded.cat.categories[len(levels) :]):
             raise DataError(
                 f"{memory.call} has the level {show(new[0])}, which the fit does not know. Its "
@@ -326,5 +359,5 @@ def _as_numeric(x: Any, *, units: Any = None, memory: Memory) -> Any:
 
 @formula_function("as.integer")
 def _as_integer(x: Any, *, memory: Memory) -> Any:
-    whole = np.trunc(_as_numeric(x, memory=memory))
+    whole = np.trunc(as_numeric(x, memory=memory))
     return whole + np.where(np.isinf(whole), np.nan, 0.0)

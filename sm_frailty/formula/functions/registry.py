@@ -28,12 +28,16 @@ class Function:
 
     R's dots are underscores in the names of its parameters. Two keyword-only parameters are not the
     user's to give: ``memory`` keeps what it learns, and ``call`` is the call as it was written. One
-    that ``summarises`` gives a result for all rows together.
+    that ``summarises`` gives a result for all rows together. One that ``compares_rows`` gives each
+    row a value that depends on the others, and so cannot be used for new data. ``words`` are the
+    names that it takes as arguments without quotes, as ``C(f, sum)`` does.
     """
 
     name: str
     implementation: Callable[..., Any]
-    summarises: bool
+    summarises: bool = False
+    compares_rows: bool = False
+    words: tuple[str, ...] = ()
 
     @property
     def comes_first(self) -> bool:
@@ -94,13 +98,11 @@ class Function:
 FUNCTIONS: dict[str, Function] = {}
 
 
-def formula_function(
-    *names: str, summarises: bool = False
-) -> Callable[[_Implementation], _Implementation]:
-    """Make a function known to formulas, under some names."""
+def formula_function(*names: str, **traits: Any) -> Callable[[_Implementation], _Implementation]:
+    """Make a function known to formulas, under some names. See `Function` for its traits."""
 
     def register(implementation: _Implementation) -> _Implementation:
-        FUNCTIONS.update({name: Function(name, implementation, summarises) for name in names})
+        FUNCTIONS.update({name: Function(name, implementation, **traits) for name in names})
         return implementation
 
     return register

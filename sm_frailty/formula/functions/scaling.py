@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,10 @@ import pandas as pd
 
 from ..._core.typing import Array
 from ..memory import Memory
-from ..vectors import flag, numeric, whole_number
+from ..vectors import flag, numeric, unwrapped, whole_number
 from .registry import formula_function
+
+_MOST_PRODUCTS = 10_000
 
 
 def finite_values(values: Array) -> Array:
@@ -61,15 +65,48 @@ def _standardize(
 
 @formula_function("poly")
 def _poly(
-    x: Any, degree: Any = 1, raw: Any = False, *, simple: Any = False, memory: Memory
-) -> Array:
+    *values: Any,
+    x: Any = None,
+    degree: Any = None,
+    raw: Any = False,
+    simple: Any = False,
+    memory: Memory,
+    **shortened: Any,
+) -> Any:
+    """Give polynomials of one variable, or the products of those of several, up to a degree."""
+    if unknown := [name for name in shortened if not "degree".startswith(name)]:
+        raise TypeError(f"poly() has no argument {unknown[0]}=. It takes x, degree, raw")
+    variables = [value for value in (x, *values) if np.ndim(unwrapped(value))]
+    options = [value for value in values if not np.ndim(unwrapped(value))]
+    options += shortened.values()
+    if degree is None:
+        degree = options.pop(0) if options else 1
+    raw = options.pop(0) if options else raw  # formulaic's third argument
+    if options or not variables:
+        raise TypeError("poly() takes some variables and one degree")
+    table = np.column_stack([numeric(variable) for variable in variables])
+    highest, count = whole_number(degree, "degree", 1), table.shape[1]
+    if count == 1:
+        return _polynomials(table[:, 0], highest, raw, memory)
+    if (highest + 1) ** count > _MOST_PRODUCTS:
+        raise ValueError("it has too many columns. Lower the degree")
+    memories = [replace(memory, call=f"{memory.call}[{i + 1}]") for i in range(count)]
+    bases = [_polynomials(table[:, i], highest, raw, memories[i]) for i in range(count)]
+    # Each column is named by its degree in each variable; the first varies fastest.
+    products = {}
+    for backwards in product(range(highest + 1), repeat=count):
+        degrees = backwards[::-1]
+        if 0 < sum(degrees) <= highest:
+            factors = [basis[:, k - 1] for basis, k in zip(bases, degrees, strict=True) if k]
+            products[".".join(map(str, degrees))] = np.prod(factors, axis=0)
+    return pd.DataFrame(products)
+
+
+def _polynomials(values: Array, highest: int, raw: Any, memory: Memory) -> Array:
     """Give orthonormal polynomials, by p[k+1] = (x - a[k]) p[k] - (n[k] / n[k-1]) p[k-1].
 
     Here n[k] is the sum of p[k]^2 over the data of the fit, and a[k] that of x p[k]^2 over n[k].
     """
-    if np.ndim(degree):
-        raise TypeError("poly() takes one variable. For two, write poly(x, 2) * poly(z, 2)")
-    values, highest = numeric(x), whole_number(degree, "degree", 1)
     if flag(raw, "raw"):
         return values[:, None] ** np.arange(1, highest + 1)
     if memory.is_fitting and len(np.unique(finite_values(values))) <= highest:

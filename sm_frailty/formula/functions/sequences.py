@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import vectors
 from ..operators import MAX_SEQUENCE, infix
+from ..syntax import Node
 from ..vectors import number, numeric, vector, whole_number
 from .registry import formula_function
 
@@ -24,8 +25,40 @@ def items_of(value: Any) -> list[Any]:
 
 
 @formula_function("c", summarises=True)
-def _combine(*values: Any) -> list[Any]:
+def _combine(*values: Any, call: Node, **named: Any) -> list[Any]:
+    """Join values. Their names matter only to a subscript, which reads them from the call."""
+    if named:
+        unnamed = iter(values)
+        values = tuple(
+            named[node.value.replace(".", "_")] if node.kind == "keyword" else next(unnamed)
+            for node in call.children[1:]
+        )
     return [item for value in values for item in items_of(value)]
+
+
+@formula_function("rep", summarises=True)
+def _rep(x: Any, times: Any = 1, length_out: Any = None, each: Any = 1) -> list[Any]:
+    items, counts = items_of(x), [whole_number(count, "times", 0) for count in items_of(times)]
+    repeats = whole_number(each, "each", 1)
+    length = None if length_out is None else whole_number(length_out, "length.out", 1)
+    if max(len(items) * repeats * max(counts), length or 0) > MAX_SEQUENCE:
+        raise ValueError(f"a sequence can have at most {MAX_SEQUENCE:,} values")
+    places = np.repeat(np.arange(len(items)), repeats)
+    if length is not None:
+        places = np.resize(places, length)
+    else:
+        places = np.repeat(places, counts) if counts[1:] else np.tile(places, counts[0])
+    return [items[place] for place in places.tolist()]
+
+
+@formula_function("seq_len", summarises=True)
+def _seq_len(length_out: Any) -> list[Any]:
+    return infix(":", 1, whole_number(length_out, "length.out", 1))
+
+
+@formula_function("seq_along", summarises=True)
+def _seq_along(along_with: Any) -> list[Any]:
+    return _seq_len(len(vector(along_with)))
 
 
 @formula_function("seq", summarises=True)
@@ -70,30 +103,3 @@ def _rev(x: Any) -> list[Any]:
 @formula_function("diff", summarises=True)
 def _diff(x: Any) -> pd.Series:
     return pd.Series(np.diff(numeric(x)))
-
-
-def _positions(index: Any, length: int) -> Any:
-    """Read a subscript as R does: positions count from 1, and a minus sign leaves them out."""
-    if isinstance(index, slice):
-        if index.start is None or index.stop is None or index.step is not None:
-            raise ValueError("write a range of positions as first:last")
-        index = infix(":", index.start, index.stop)
-    if vectors.kind_of(vector(index)) == "logical" and len(vector(index)) == length:
-        return np.flatnonzero(vector(index).fillna(False))
-    wanted = numeric(index).astype(int)
-    if np.all((wanted < 0) & (wanted >= -length)):
-        return np.delete(np.arange(length), -wanted - 1)
-    if not np.all((wanted >= 1) & (wanted <= length)):
-        raise ValueError(f"the positions in the result of an R function run from 1 to {length}")
-    return wanted - 1
-
-
-def r_subscript(value: Any, index: Any) -> Any:
-    """Take entries of a vector, as in ``quantile(x)[2]``, or columns, as in ``poly(x, 2)[, 1]``."""
-    if not isinstance(index, tuple):
-        values = vector(value)
-        return values.iloc[_positions(index, len(values))].reset_index(drop=True)
-    matrix = numeric(value)
-    matrix = matrix.reshape(len(matrix), -1)
-    chosen = matrix[:, _positions(index[1], matrix.shape[1])]
-    return pd.Series(chosen[:, 0]) if chosen.shape[1] == 1 else chosen

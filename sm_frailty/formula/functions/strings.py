@@ -3,12 +3,26 @@
 from __future__ import annotations
 
 import re
+import string
+from collections.abc import Callable
+from math import isnan
 from typing import Any
 
 import pandas as pd
 
-from ..vectors import flag, same_length, text, whole_number
+from ..vectors import flag, logical, numeric, same_length, text
 from .registry import formula_function
+
+_CLASSES = {
+    "[:digit:]": "0-9",
+    "[:upper:]": "A-ZÀ-ÖØ-Þ",
+    "[:lower:]": "a-zß-öø-ÿ",
+    "[:alpha:]": "A-Za-zÀ-ÖØ-öø-ÿ",
+    "[:alnum:]": "0-9A-Za-zÀ-ÖØ-öø-ÿ",
+    "[:space:]": r"\s",
+    "[:blank:]": r" \t",
+    "[:punct:]": re.escape(string.punctuation),
+}
 
 
 def _each(x: Any, change: Any) -> pd.Series:
@@ -53,17 +67,90 @@ def _trimws(x: Any) -> pd.Series:
 
 @formula_function("substr")
 def _substr(x: Any, start: Any, stop: Any) -> pd.Series:
-    first, last = whole_number(start, "start", 0), whole_number(stop, "stop", 0)
-    return _each(x, lambda label: label[max(first - 1, 0) : last])
+    labels, *ends = same_length(x, start, stop)
+    rows = zip(text(labels), *(numeric(end).clip(0).tolist() for end in ends), strict=True)
+    parts = [
+        None if label is None or isnan(first + last) else label[max(int(first) - 1, 0) : int(last)]
+        for label, first, last in rows
+    ]
+    return pd.Series(parts, dtype=object)
+
+
+@formula_function("substring")
+def _substring(text: Any, first: Any, last: Any = 1_000_000) -> pd.Series:
+    return _substr(text, first, last)
+
+
+@formula_function("nchar")
+def _nchar(x: Any) -> pd.Series:
+    return _each(x, len).astype(float)
+
+
+@formula_function("startsWith")
+def _starts_with(x: Any, prefix: Any) -> pd.Series:
+    start = _one_string(prefix, "prefix")
+    return logical(_each(x, lambda label: float(label.startswith(start))))
+
+
+@formula_function("endsWith")
+def _ends_with(x: Any, suffix: Any) -> pd.Series:
+    end = _one_string(suffix, "suffix")
+    return logical(_each(x, lambda label: float(label.endswith(end))))
+
+
+def _one_string(value: Any, name: str) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be a single piece of text, in quotes")
+    return value
+
+
+def _compiled(pattern: Any, ignore_case: Any, fixed: Any) -> re.Pattern[str]:
+    """Turn R's regular expression into Python's, which lacks classes such as ``[:digit:]``."""
+    pattern = _one_string(pattern, "pattern")
+    if flag(fixed, "fixed"):
+        return re.compile(re.escape(pattern))
+    for name, characters in _CLASSES.items():
+        pattern = pattern.replace(name, characters)
+    if re.search(r"\[:\w+:\]", pattern):
+        raise ValueError(f"the classes of characters are {', '.join(_CLASSES)}")
+    pattern = re.sub(r"(?<!\\)\\[<>]", r"\\b", pattern)  # the ends of a word
+    return re.compile(pattern, re.IGNORECASE * flag(ignore_case, "ignore.case"))
 
 
 @formula_function("grepl")
-def _grepl(pattern: Any, x: Any, ignore_case: Any = False, *, fixed: Any = False) -> pd.Series:
+def _grepl(
+    pattern: Any, x: Any, ignore_case: Any = False, perl: Any = False, fixed: Any = False
+) -> pd.Series:
     """As in R, a missing value does not match."""
-    if "[:" in pattern and not fixed:
-        raise ValueError("write a class of characters as [0-9] or [A-Za-z], not as [[:digit:]]")
-    if flag(fixed, "fixed"):
-        compiled = re.compile(re.escape(pattern))
-    else:
-        compiled = re.compile(pattern, re.IGNORECASE * flag(ignore_case, "ignore.case"))
+    compiled = _compiled(pattern, ignore_case, fixed)
     return _each(x, lambda label: float(bool(compiled.search(label)))) == 1
+
+
+def _substitution(count: int) -> Callable[..., pd.Series]:
+    """Give R's ``sub``, which replaces one match, or with a count of 0 ``gsub``, for all."""
+
+    def substitute(
+        pattern: Any,
+        replacement: Any,
+        x: Any,
+        ignore_case: Any = False,
+        perl: Any = False,
+        fixed: Any = False,
+    ) -> pd.Series:
+        compiled = _compiled(pattern, ignore_case, fixed)
+        new = _one_string(replacement, "replacement")
+        # In R, a backslash stands before the one digit of a group, or before a plain character.
+        template = new.replace("\\", "\\\\") if fixed else re.sub(r"\\(.)", _escape_for_python, new)
+        return _each(x, lambda label: compiled.sub(template, label, count))
+
+    return substitute
+
+
+def _escape_for_python(escape: re.Match[str]) -> str:
+    if escape[1] in "ULE":
+        raise ValueError("to change case, use toupper() or tolower()")
+    return rf"\g<{escape[1]}>" if escape[1].isdigit() else escape[1].replace("\\", "\\\\")
+
+
+formula_function("sub")(_substitution(count=1))
+formula_function("gsub")(_substitution(count=0))

@@ -30,12 +30,14 @@ _QUANTILE_TYPES = (
 )
 
 
-def _present(values: pd.Series, na_rm: Any, call: Node) -> pd.Series:
+def present_values(
+    values: pd.Series, na_rm: Any, call: Node, cure: str = "na.rm=TRUE"
+) -> pd.Series:
     """Leave the missing values out, and warn if the call did not ask for that."""
     if values.hasnans and not flag(na_rm, "na.rm"):
         warn(
             f"{call.text} leaves out {values.isna().sum()} missing values, where R would give no "
-            "result. Say so with na.rm=TRUE.",
+            f"result. Say so with {cure}.",
             DataWarning,
         )
     return values.dropna()
@@ -52,7 +54,7 @@ def _summary(
     parts = [vector(np.ravel(value) if vectors.is_matrix(value) else value) for value in values]
     for part in parts:
         numeric(part)  # Text and factors have no such summary.
-    pooled = _present(pd.concat(vectors.of_one_kind(parts)), na_rm, call)
+    pooled = present_values(pd.concat(vectors.of_one_kind(parts)), na_rm, call)
     result = np.atleast_1d(statistic(numeric(pooled)) if len(pooled) else np.nan).astype(float)
     if in_kind and kind_of(pooled) == "date":
         return vectors.dates(pd.Series(result), pooled.dt.tz)
@@ -120,6 +122,24 @@ def _interquartile_range(x: Any, na_rm: Any = False, *, call: Node) -> pd.Series
     return _summary((x,), na_rm, call, lambda v: np.ptp(quantiles(v, quartiles)), in_kind=False)
 
 
+@formula_function("mad", summarises=True)
+def _mad(
+    x: Any, center: Any = None, constant: Any = 1.4826, na_rm: Any = False, *, call: Node
+) -> pd.Series:
+    def scaled_median_deviation(values: Array) -> Any:
+        middle = np.median(values) if center is None else vectors.number(center, "center")
+        return vectors.number(constant, "constant") * np.median(np.abs(values - middle))
+
+    return _summary((x,), na_rm, call, scaled_median_deviation, in_kind=False)
+
+
+@formula_function("weighted.mean", summarises=True)
+def _weighted_mean(x: Any, w: Any = 1, *, na_rm: Any = False, call: Node) -> float:
+    values, weights = (pd.Series(numeric(part)) for part in vectors.same_length(x, w))
+    values = present_values(values, na_rm, call)
+    return float(np.average(values, weights=weights[values.index]))
+
+
 @formula_function("min", summarises=True)
 def _min(*values: Any, na_rm: Any = False, call: Node) -> pd.Series:
     return _summary(values, na_rm, call, np.min)
@@ -145,6 +165,16 @@ def _range(*values: Any, na_rm: Any = False, call: Node) -> Any:
 @formula_function("length", summarises=True)
 def _length(x: Any) -> int:
     return len(vector(x))
+
+
+@formula_function("nrow", summarises=True)
+def _nrow(x: Any) -> int:
+    return len(x)
+
+
+@formula_function("which", summarises=True)
+def _which(x: Any) -> list[int]:
+    return (1 + np.flatnonzero(logical(x).to_numpy(bool, na_value=False))).tolist()
 
 
 @formula_function("any", summarises=True)
