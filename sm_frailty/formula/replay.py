@@ -10,6 +10,7 @@ import pandas as pd
 from .._core.typing import Array
 from .expression import Expression
 from .model_frame import Basis, ModelFrame, Value, column_of, value_of
+from .python_calls import is_missing
 from .scope import Scope
 
 _ROWS_TRIED = 8
@@ -49,12 +50,11 @@ def needs_of_new_data(frame: ModelFrame, text: str) -> dict[str, Any] | None:
         return expression.borrowed
     borrowed: dict[str, Any] = {}
     lacking = frame.lacks(text)
-    for place in _telling_rows(frame, text):
-        table = frame.columns_read(text, np.array([place]))
+    for places in map(np.array, _telling_rows(frame, text)):
         try:
-            alone = replay(frame, text, table)
-            is_lost = pd.isna(_array(value_of(alone))).any() and not lacking[place]
-            if is_lost or not agrees(alone, frame, np.array([place])):
+            alone = replay(frame, text, frame.columns_read(text, places))
+            is_lost = is_missing(_array(value_of(alone))) & ~lacking[places]
+            if is_lost.any() or not agrees(alone, frame, places):
                 return None
         except ValueError:
             return None
@@ -62,19 +62,26 @@ def needs_of_new_data(frame: ModelFrame, text: str) -> dict[str, Any] | None:
     return borrowed
 
 
-def _telling_rows(frame: ModelFrame, text: str) -> list[int]:
+def _telling_rows(frame: ModelFrame, text: str) -> list[list[int]]:
     """Choose rows to try on their own: a spread, and those that a function may treat apart.
 
-    Capping at a quantile changes only the extremes, filling with a mean only the gaps, and pooling
-    only the rarest labels.
+    Capping at a quantile changes only the extremes, pooling only the rarest labels, and filling
+    with a mean only the gaps. A gap has no type on its own, so it goes with an unusual row.
     """
+    table = frame.columns_read(text, np.arange(len(frame.rows))).dropna(axis=1, how="all")
     places = np.linspace(0, len(frame.rows) - 1, _ROWS_TRIED).astype(int).tolist()
-    for _, column in frame.columns_read(text, np.arange(len(frame.rows))).items():
-        if column.hasnans:
-            places.append(column.isna().idxmax())
-        if column.dtype.kind in "ifMm" and column.count():
-            places += [column.idxmin(), column.idxmax()]
-        elif column.count():
-            counts = column.value_counts(sort=False)
-            places.append((column == counts[counts > 0].idxmin()).idxmax())
-    return sorted(set(places))
+    unusual = {name: _unusual_rows(column) for name, column in table.items()}
+    gaps = table.isna()
+    for name, own in unusual.items():
+        places += [*own, gaps[name].idxmax()]
+    return [
+        sorted({place, *(own[0] for name, own in unusual.items() if gaps.at[place, name])})
+        for place in sorted(set(places))
+    ]
+
+
+def _unusual_rows(column: pd.Series) -> list[Any]:
+    if column.dtype.kind in "ifMm":
+        return [column.idxmax(), column.idxmin()]
+    counts = column.value_counts(sort=False)
+    return [(column == counts[counts > 0].idxmin()).idxmax()]

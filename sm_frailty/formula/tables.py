@@ -65,8 +65,7 @@ def _from_narwhals(column: nw.Series[Any]) -> pd.Series:
     dtype = column.dtype
     if dtype in (nw.Categorical, nw.Enum):
         labels = pd.Series(column.to_list(), dtype=object)
-        is_ordered = nw.is_ordered_categorical(column)
-        levels = _declared_levels(column)
+        levels, is_ordered = _declared_levels(column)
         levels = list(dict.fromkeys([*levels, *sorted(labels.dropna().unique())]))
         return pd.Series(pd.Categorical(labels, [x for x in levels if x is not None], is_ordered))
     if dtype in (nw.Int64, nw.UInt64) and column.null_count():
@@ -81,12 +80,14 @@ def _from_narwhals(column: nw.Series[Any]) -> pd.Series:
     return pd.Series(column.to_list(), dtype=object)
 
 
-def _declared_levels(column: nw.Series[Any]) -> list[Any]:
-    native = column.to_native()
+def _declared_levels(column: nw.Series[Any]) -> tuple[list[Any], bool]:
+    """Give the levels of a categorical column, and say whether they are ordered."""
+    native: Any = column.to_native()
     if not nw.dependencies.is_polars_series(native):
-        return column.cat.get_categories().to_list()
+        return column.cat.get_categories().to_list(), nw.is_ordered_categorical(column)
     # A polars Categorical lists its labels as it met them, which is no order of the levels.
-    return native.dtype.categories.to_list() if column.dtype == nw.Enum else []  # type: ignore[attr-defined]
+    categories = getattr(native.dtype, "categories", None) if column.dtype == nw.Enum else None
+    return ([], False) if categories is None else (categories.to_list(), True)
 
 
 def _with_stored_index(frame: pd.DataFrame, table: Any) -> pd.DataFrame:

@@ -319,3 +319,9 @@ def test_labels_that_differ_by_rounding_are_one_level(kidney, term):
     found, expected = (fit("age + " + term.format(name), data) for name in ("dose", "sex"))
     assert_allclose(found.llf, expected.llf, rtol=1e-12)
     assert_allclose(found.predict(data), expected.predict(data), rtol=1e-9)
+
+
+def test_filling_gaps_in_text_with_a_constant_does_predict(kidney):
+    data = kidney.assign(word=np.where(kidney.sex == 1, "Man", None))
+    found = fit('word.str.lower().fillna("woman")', data)
+    assert_allclose(found.predict({"word": ["MAN", None]}), [0, fit("sex", kidney).params["sex"]])
