@@ -119,12 +119,14 @@ def _opened(version: int, tree: Any) -> Any:
 
 def load_model(version: int, tree: Any) -> Any:
     """Rebuild a model. Saved files name this function, so it must never move."""
-    from .models.base import SurvivalModel
+    from .models.base import SurvivalModel, model_of
 
     state = _opened(version, tree)
     additions = state.get("additions", {})
     kind = _class_of(additions, SurvivalModel.kinds[state["spec"].kind])
-    return _with_attributes(kind._of(AssembledModel(state["spec"], state["sample"])), additions)
+    return _with_attributes(
+        model_of(kind, AssembledModel(state["spec"], state["sample"])), additions
+    )
 
 
 def load_results(version: int, tree: Any, model: Any) -> Any:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .inference.comparison import nested_test, rank_fits
 from .inference.hypothesis import HypothesisTest
+from .results.base import fitted_model_of
 
 
 def compare(fits: Mapping[Any, Any] | Sequence[Any], criterion: str = "aic") -> pd.DataFrame:
@@ -55,7 +56,7 @@ def compare(fits: Mapping[Any, Any] | Sequence[Any], criterion: str = "aic") -> 
     plain   -184.4  1.0  370.7  372.8    3.3
     """
     named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits))
-    return rank_fits({name: fit._fitted for name, fit in named.items()}, criterion)
+    return rank_fits({name: fitted_model_of(fit) for name, fit in named.items()}, criterion)
 
 
 def lr_test(restricted: Any, full: Any) -> HypothesisTest:
@@ -97,4 +98,4 @@ def lr_test(restricted: Any, full: Any) -> HypothesisTest:
     >>> round(test.pvalue, 3), test.distribution
     (0.011, '0.5 chi2(0) + 0.5 chi2(1)')
     """
-    return nested_test(restricted._fitted, full._fitted)
+    return nested_test(fitted_model_of(restricted), fitted_model_of(full))

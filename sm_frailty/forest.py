@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .plots.of_fits import plot_hazard_ratios_of
+from .results.base import fitted_model_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,5 +52,5 @@ def forest_plot(
     >>> figure = sf.forest_plot({"plain": plain, "frailty": frail})
     """
     named = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits, 1))
-    fitted = {name: fit._fitted for name, fit in named.items()}
+    fitted = {name: fitted_model_of(fit) for name, fit in named.items()}
     return plot_hazard_ratios_of(fitted, params, alpha, ax)

@@ -20,11 +20,13 @@ from .exceptions import ConvergenceWarning, FormulaError, UnsupportedError
 from .formula.prepare import Prepared, prepare
 from .formula.scope import caller_variables
 from .frailties import Frailty
+from .models.base import model_of
 from .models.cox import CoxFrailty, assemble_cox, cox_options
 from .models.foreign_options import unknown_option
 from .models.parametric import ParametricFrailty, assemble_parametric, parametric_options
 from .plots.grid import plot_grid
 from .report.tables import Summary, Table
+from .results.base import fitted_model_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,7 +129,7 @@ class Selection:
         notes += [
             f"{b}, {f}: {text}"
             for (b, f), fit in self.fits.items()
-            for text in fit._fitted.problems
+            for text in fitted_model_of(fit).problems
         ]
         return Summary(tables, notes)
 
@@ -188,10 +190,11 @@ def _fit_cell(prepared: Prepared, baseline: Baseline | None, options: dict[str, 
     """Give the results, or the reason that there are none."""
     try:
         if baseline is None:
-            model: Any = CoxFrailty._of(assemble_cox(prepared, cox_options(**options)))
+            model: Any = model_of(CoxFrailty, assemble_cox(prepared, cox_options(**options)))
         else:
-            model = ParametricFrailty._of(
-                assemble_parametric(prepared, parametric_options(baseline, **options))
+            model = model_of(
+                ParametricFrailty,
+                assemble_parametric(prepared, parametric_options(baseline, **options)),
             )
         # The selection reports the problems of its fits together.
         with collecting_warnings():

@@ -12,6 +12,10 @@ import pandas as pd
 from .numerics import sum_by
 from .typing import Array
 
+# The start of a span that has no entry time. A span is open on the left, so a start of zero would
+# leave out an event at time zero.
+BEFORE_ORIGIN = -1.0
+
 
 def risk_order(stratum: Array, stop: Array, event: Array) -> Array:
     """Give the order of the rows by stratum and stop, with the events first among equal stops."""
@@ -150,8 +154,8 @@ class SurvivalData:
 
     @property
     def entry(self) -> Array:
-        """The start of each row; without start times, a time before any other."""
-        return np.full(len(self), -1.0) if self.start is None else self.start
+        """The start of each row; without start times, ``BEFORE_ORIGIN``."""
+        return np.full(len(self), BEFORE_ORIGIN) if self.start is None else self.start
 
     @property
     def interval_censored(self) -> Array:
@@ -168,7 +172,7 @@ class SurvivalData:
         """How many observations each row stands for: its frequency weight, or one."""
         return self.weights if self.weight_type == "frequency" else np.ones(len(self))
 
-    def span_by_stratum(self) -> tuple[Array, Array]:
+    def follow_up_by_stratum(self) -> tuple[Array, Array]:
         """Give the first and the last time at which anyone is seen in each stratum."""
         first, last = np.full(len(self.strata), np.inf), np.zeros(len(self.strata))
         seen = (

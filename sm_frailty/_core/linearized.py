@@ -31,17 +31,17 @@ class Linearized:
     """
 
     value: Array
-    loading: Array
+    jacobian: Array
     forward: LinearMap | None = None
     backward: LinearMap | None = None
     squared: LinearMap | None = None
 
     def through(self, value: Array, linear: LinearMap, transposed: LinearMap) -> Linearized:
         """Apply the chain rule to new values, whose change is ``linear`` in that of these."""
-        loading = np.reshape([linear(row) for row in self.loading], (-1, len(value)))
+        jacobian = np.reshape([linear(row) for row in self.jacobian], (-1, len(value)))
         forward, backward = self.forward, self.backward
         if forward is None or backward is None:
-            return Linearized(value, loading)
+            return Linearized(value, jacobian)
         return Linearized(
-            value, loading, lambda v: linear(forward(v)), lambda y: backward(transposed(y))
+            value, jacobian, lambda v: linear(forward(v)), lambda y: backward(transposed(y))
         )

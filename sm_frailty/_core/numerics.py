@@ -1,6 +1,6 @@
 """Root finding, quadrature and sums within groups, on whole arrays at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,9 @@ from scipy import sparse, special
 
 from .. import _kernels
 from .typing import Array
+
+# A column is dependent if the others leave less than this share of its sum of squares.
+_DEPENDENT_BELOW = 1e-12
 
 
 def bisect(is_past: Callable[[Array], Any], low: Any, high: Any, steps: int = 60) -> Array:
@@ -116,18 +119,33 @@ def weighted_quantiles(values: Array, weights: Array, levels: Any) -> Array:
     return out
 
 
-def dependent_columns(gram: Array, reference: Array) -> list[int]:
-    """Find the first column that is a linear combination of earlier ones; list those, and it last.
+def linear_dependencies(
+    gram: Array, reference: Array, order: Sequence[int]
+) -> Iterator[tuple[int, Array]]:
+    """Go through the columns in order. For each that the earlier ones explain, say how.
 
-    ``gram`` is X'X. A column counts as dependent when its residual sum of squares is negligible
-    beside its entry in ``reference``.
+    ``gram`` is X'X, and ``reference`` the sums of squares against which the residuals are judged.
+    Each result is a column j and the coefficients b with X[:, j] = X b, in units of the reference.
     """
     scale = np.sqrt(np.where(reference > 0, reference, 1))
-    gram = gram / np.outer(scale, scale)
-    residual = gram.copy()
+    gram = (gram / np.outer(scale, scale))[np.ix_(order, order)]
+    residual, independent = gram.copy(), []
     for j in range(len(gram)):
-        if residual[j, j] < 1e-12:
-            coefficients = np.linalg.solve(gram[:j, :j], gram[:j, j])
-            return [*np.flatnonzero(np.abs(coefficients) > 1e-6).tolist(), j]
-        residual[j:, j:] -= np.outer(residual[j:, j], residual[j, j:] / residual[j, j])
-    return []
+        if residual[j, j] >= _DEPENDENT_BELOW:
+            independent.append(j)
+            residual[j:, j:] -= np.outer(residual[j:, j], residual[j, j:] / residual[j, j])
+            continue
+        coefficients = np.zeros(len(scale))
+        coefficients[[order[i] for i in independent]] = np.linalg.solve(
+            gram[np.ix_(independent, independent)], gram[independent, j]
+        )
+        yield order[j], coefficients
+
+
+def dependent_columns(gram: Array, reference: Array) -> list[int]:
+    """Find the first column that is a combination of earlier ones; list those, and it last."""
+    first = next(linear_dependencies(gram, reference, range(len(gram))), None)
+    if first is None:
+        return []
+    column, coefficients = first
+    return [*np.flatnonzero(np.abs(coefficients) > 1e-6).tolist(), column]

@@ -134,10 +134,10 @@ class CoxPoint(MarginalPoint):
         if common_information <= 0:
             raise NotPositiveError
 
-        coverage, cell = self.likelihood.risk_sets, self.likelihood.cell
+        risk_sets, cell = self.likelihood.risk_sets, self.likelihood.cell
 
         def multiply(change: Array) -> Array:
-            out = coverage.over_risk_sets(
+            out = risk_sets.over_risk_sets(
                 self.risk, self.integral.times_covariance(self.to_cells(change)), cell
             )
             _kernels.finish_product(diagonal, change, self.jumps, out)
@@ -171,14 +171,14 @@ class CoxPoint(MarginalPoint):
         With J their information, s their score and C their cross-information with the parameters,
         the profile has the gradient g - C J^-1 s and the information I - C J^-1 C'.
         """
-        likelihood, integral, coverage = self.likelihood, self.integral, self.likelihood.risk_sets
+        likelihood, integral, risk_sets = self.likelihood, self.integral, self.likelihood.risk_sets
         slopes = self._coefficient_slopes()
         gradient, information = self._derivatives(slopes)
         if not likelihood.has_frailty:
             means = np.empty((len(slopes), len(self.jumps)))
             share = self.jumps / likelihood.jump_weights
             for out, x in zip(means, likelihood.span_exog, strict=True):
-                np.multiply(coverage.products_over_risk_sets(self.risk, x), share, out=out)
+                np.multiply(risk_sets.products_over_risk_sets(self.risk, x), share, out=out)
             information -= weighted_gram(means, likelihood.jump_weights)
             return Quadratic(gradient, information, np.zeros(len(share)), means)
 
@@ -197,7 +197,7 @@ class CoxPoint(MarginalPoint):
             if not active[i]:
                 return np.zeros(len(minus_jumps))
             extra = (minus_mean_risk, likelihood.span_exog[i]) if i < len(slopes) else None
-            sums = coverage.over_risk_sets(self.risk, through_cells[i], likelihood.cell, extra)
+            sums = risk_sets.over_risk_sets(self.risk, through_cells[i], likelihood.cell, extra)
             return np.multiply(sums, minus_jumps, out=sums)
 
         solutions, profiled_out, concave = self._solve_all(target, min(tolerance, 1e-6), previous)

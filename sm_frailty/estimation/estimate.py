@@ -94,13 +94,13 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Settings:
-    """How to fit. ``start`` is on the natural scale, and ``quick`` skips the boundary tests."""
+    """The checked arguments of a model's ``fit``. ``start`` is on the natural scale."""
 
     start: Array | None = None
     maxiter: int = 200
     robust: bool = False
     method: str = "ml"
-    quick: bool = False
+    lr_tests: bool = True
 
 
 @dataclass(frozen=True)
@@ -160,5 +160,5 @@ class Fitter(ABC):
         """
 
     @abstractmethod
-    def expansion(self, estimate: Estimate) -> LocalLikelihood:
+    def local_likelihood(self, estimate: Estimate) -> LocalLikelihood:
         """Give the likelihood at the estimate, with its derivatives there."""

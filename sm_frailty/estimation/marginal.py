@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from .._core.data import SurvivalData, risk_order
+from .._core.data import BEFORE_ORIGIN, SurvivalData, risk_order
 from .._core.numerics import sum_by, weighted_gram, weighted_sum_by
 from .._core.typing import Array
 from ..hazards import Proportional
@@ -112,7 +112,7 @@ class MarginalLikelihood(ABC):
         """Cut the follow-up into spans, sort them, and standardise their covariates."""
         data, cell, weights = self.data, self.integrator.cell.astype(np.int32), self.row_weights
         rows, never = np.arange(len(data)), np.zeros(len(data), dtype=bool)
-        origin = np.full(len(data), -1.0)
+        origin = np.full(len(data), BEFORE_ORIGIN)
         start = origin if self.left_truncated else data.entry
         parts = [Spans(rows, cell, start, data.stop, weights, data.event)]
         if data.upper is not None:

@@ -73,7 +73,7 @@ class MarginalFitter(Fitter):
         fitter = self._with_weights(weights)
         best, null = fitter._maximum(settings)
         best.converged &= settled
-        tests = [] if settings.quick else fitter._boundary_tests(best, null, settings.maxiter)
+        tests = fitter._boundary_tests(best, null, settings.maxiter) if settings.lr_tests else []
         return fitter._estimate(best, settings.robust, tests)
 
     def _with_weights(self, weights: dict[str, float]) -> MarginalFitter:
@@ -208,7 +208,7 @@ class MarginalFitter(Fitter):
         internal = np.array(search.reparametrize(list(x)), dtype=float)
         params, natural_cov = self._delta_method(internal, cov, iterate.active)
 
-        first_entry, follow_up = self.data.span_by_stratum()
+        first_entry, follow_up = self.data.follow_up_by_stratum()
         boundary, drifting = search.on_boundary(x), iterate.drifting()
         flags = self.integrator.reported_flags(internal[size:], boundary[size:], drifting[size:])
         return Estimate(
@@ -315,7 +315,7 @@ class MarginalFitter(Fitter):
             _, score, information = change_variables(quadratic, internal, len(params))
         return score, -information
 
-    def expansion(self, estimate: Estimate) -> LocalLikelihood:
+    def local_likelihood(self, estimate: Estimate) -> LocalLikelihood:
         """Give the likelihood at the estimate, with its penalised derivatives there."""
         search = self._with_weights_of(estimate)._search(self.likelihood)
         with np.errstate(all="ignore"):

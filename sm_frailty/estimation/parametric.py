@@ -30,7 +30,7 @@ def parametric_coordinates(
 ) -> Coordinates:
     """Adapt the baseline to each stratum, and choose the internal scales."""
     times, baselines = _failure_times(data), []
-    for stratum, span in enumerate(zip(*data.span_by_stratum(), strict=True)):
+    for stratum, span in enumerate(zip(*data.follow_up_by_stratum(), strict=True)):
         failures = (data.strata.codes == stratum) & data.failed
         event_times = np.repeat(times[failures], np.minimum(data.copies[failures], 1e4).astype(int))
         baselines.append(baseline._adapted(event_times, *span))

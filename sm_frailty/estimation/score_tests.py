@@ -15,13 +15,13 @@ from .estimate import LocalLikelihood
 from .risk_sets import Coverage
 
 
-def time_trend_scores(expansion: LocalLikelihood, trend: Array) -> tuple[Array, Array]:
+def time_trend_scores(local: LocalLikelihood, trend: Array) -> tuple[Array, Array]:
     """Give the score (k,) and its variance (k, k) for gamma = 0 in beta(t) = beta + gamma g(t).
 
     ``trend`` is g at each jump. The variance allows for everything estimated: coefficients, jumps
     and frailty parameters. See Grambsch and Therneau (1994), Biometrika 81, 515-526.
     """
-    point, quadratic, active = expansion.point, expansion.quadratic, expansion.active
+    point, quadratic, active = local.point, local.quadratic, local.active
     assert isinstance(point, CoxPoint) and quadratic.sensitivity is not None
     likelihood, integral = point.likelihood, point.integral
     exog, k = likelihood.span_exog, len(likelihood.span_exog)

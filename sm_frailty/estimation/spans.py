@@ -15,7 +15,7 @@ class Spans:
     """Stretches (start, stop] of the rows' follow-up, each adding its exposure to a cell.
 
     A row has one span, and one more for a censoring interval or for the time before a truncated
-    entry. A start below zero is the beginning of time. ``ends_in_event`` matters for Efron's ties.
+    entry. A start may be ``BEFORE_ORIGIN``. ``ends_in_event`` matters for Efron's ties.
     """
 
     row: Array

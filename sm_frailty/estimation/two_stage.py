@@ -82,9 +82,9 @@ class TwoStageFitter(Fitter):
     def profile(self, estimate: Estimate, index: int) -> Callable[[float], float]:
         """Profile a parameter in the likelihood of its own stage."""
         stage = self.within if index < self.k else self._second_stage(estimate.params[: self.k])
-        own = stage.fit(Settings(quick=True))
+        own = stage.fit(Settings(lr_tests=False))
         return stage.profile(own, index if index < self.k else index - self.k)
 
-    def expansion(self, estimate: Estimate) -> LocalLikelihood:
+    def local_likelihood(self, estimate: Estimate) -> LocalLikelihood:
         """Give the joint likelihood at the estimate."""
-        return self.joint.expansion(estimate)
+        return self.joint.local_likelihood(estimate)

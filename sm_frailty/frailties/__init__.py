@@ -8,9 +8,9 @@ a model estimate them:
 0.2
 
 ``base.py`` has what all share, and ``Frailty`` there shows how to write your own. Each family has a
-file. ``_series.py``, ``_power_variance.py`` and ``_stable_law.py`` serve the families that derive
-from the stable distribution, ``_grid.py`` and ``_quantiles.py`` integrate a density, and
-``_from_formulas.py`` differentiates and checks a user's family.
+file. ``_series.py``, ``_power_variance.py`` and ``_stable_distribution.py`` serve the families
+that derive from the stable distribution, ``_grid.py`` and ``_quantiles.py`` integrate a density,
+and ``_from_formulas.py`` differentiates and checks a user's family.
 """
 
 from typing import Any
@@ -78,7 +78,8 @@ def get(dist: str | Frailty | None, **settings: Any) -> Frailty:
         name = "none" if dist is None else dist
         dist = FAMILIES[choose("dist", _R_SPELLINGS.get(str(name), name), FAMILIES)]()
     known = vars(dist)
-    for key in settings.keys() - known.keys():
+    if unknown := [key for key in settings if key not in known]:
+        key = unknown[0]
         raise ValueError(
             f"The {dist.label} frailty has no setting {key!r}.{suggestion(key, known, 0.6)} "
             f"It takes {listing(known) or 'none'}."

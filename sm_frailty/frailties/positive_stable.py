@@ -8,7 +8,7 @@ import numpy as np
 from .. import _kernels
 from .._core.typing import Array, Smooth
 from ..domains import BELOW_ONE, Domain
-from . import _stable_law
+from . import _stable_distribution
 from ._series import SeriesFrailty, coefficient_table
 
 
@@ -75,11 +75,11 @@ class PositiveStable(SeriesFrailty):
 
     def _sharpest_feature(self, *values: float) -> tuple[float, float]:
         (nu,) = values
-        return _stable_law.left_cliff(nu) / (1 - nu), 0.4 * nu / (1 - nu)
+        return _stable_distribution.left_cliff(nu) / (1 - nu), 0.4 * nu / (1 - nu)
 
     def _log_density_of_log(self, w: Array, *values: Smooth) -> Smooth:
         (nu,) = values
-        return _stable_law.log_density_of_log((1 - nu) * w, nu)
+        return _stable_distribution.log_density_of_log((1 - nu) * w, nu)
 
     def _draw(self, size: int, rng: np.random.Generator) -> Array:
-        return np.exp(_stable_law.draw_logs(self._values()[0], size, rng))
+        return np.exp(_stable_distribution.draw_logs(self._values()[0], size, rng))

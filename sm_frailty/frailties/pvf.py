@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.typing import Array, Smooth
 from ..domains import UP_TO_ONE, VARIANCE, Domain
-from . import _stable_law
+from . import _stable_distribution
 from ._power_variance import PowerVariance
 
 _MOST_PIECES = 100
@@ -50,13 +50,13 @@ class PVF(PowerVariance):
         if nu > 0.6:
             return 0.0, np.sqrt(theta)
         index = 1 - nu
-        cliff = (np.log(nu / (theta * index)) + _stable_law.left_cliff(nu)) / index
+        cliff = (np.log(nu / (theta * index)) + _stable_distribution.left_cliff(nu)) / index
         return min(0.0, cliff - np.log(nu / theta)), min(np.sqrt(theta), 0.4 * nu / index)
 
     def _log_density(self, w: Array, theta: Smooth, nu: Smooth) -> Smooth:
         rate, tilt = nu / theta, nu / (theta * (1 - nu))
         power = (1 - nu) * (w + np.log(rate)) - np.log(tilt)
-        return _stable_law.log_density_of_log(power, nu) + tilt - rate * np.exp(w)
+        return _stable_distribution.log_density_of_log(power, nu) + tilt - rate * np.exp(w)
 
     def _sample(self, theta: float, nu: float, size: int, rng: np.random.Generator) -> Array:
         tilt = nu / (theta * (1 - nu))
@@ -68,7 +68,7 @@ class PVF(PowerVariance):
         for _ in range(pieces):
             waiting = np.arange(size)
             while len(waiting):
-                logs = _stable_law.draw_logs(nu, len(waiting), rng) + log_scale
+                logs = _stable_distribution.draw_logs(nu, len(waiting), rng) + log_scale
                 accepted = logs < np.log(rng.exponential(size=len(waiting)))
                 total[waiting[accepted]] += np.exp(logs[accepted])
                 waiting = waiting[~accepted]

@@ -156,7 +156,7 @@ def _refit(
             continue
         try:
             found = make_fitter(structure, data, estimate).fit(
-                Settings(method=estimate.method, quick=True)
+                Settings(method=estimate.method, lr_tests=False)
             )
         except (ValueError, ArithmeticError):
             continue

@@ -81,10 +81,10 @@ def homogeneity_test(fitted: FittedModel, term: str | None) -> HypothesisTest:
     fitter = MarginalFitter(
         CoxLikelihood(data, SharedIntegrator.absent(len(data)), Coordinates.of(data), False, times)
     )
-    expansion = fitter.expansion(fitter.fit(Settings()))
-    assert isinstance(expansion.point, CoxPoint)
+    local = fitter.local_likelihood(fitter.fit(Settings()))
+    assert isinstance(local.point, CoxPoint)
     score, variance = homogeneity_score(
-        expansion.point, expansion.quadratic.information, data.groups[0].codes
+        local.point, local.quadratic.information, data.groups[0].codes
     )
     if not variance > 1e-9:
         raise DataError(f"The clusters of {groups.name} carry no information for this test.")

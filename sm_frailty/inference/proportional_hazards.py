@@ -40,11 +40,11 @@ def transformed_times(data: SurvivalData, transform: str, at: Array) -> Array:
     return at if transform == "identity" else np.log(at)
 
 
-def _cox_expansion(fitted: FittedModel) -> LocalLikelihood:
+def _local_cox_likelihood(fitted: FittedModel) -> LocalLikelihood:
     if fitted.is_cox:
-        return fitted.delta_method.expansion
+        return fitted.delta_method.local_likelihood
     fitter = make_fitter(*with_cox_baseline(fitted))
-    return fitter.expansion(converged_fit(fitter))
+    return fitter.local_likelihood(converged_fit(fitter))
 
 
 def proportional_hazards_test(fitted: FittedModel, transform: str) -> pd.DataFrame:
@@ -62,14 +62,14 @@ def proportional_hazards_test(fitted: FittedModel, transform: str) -> pd.DataFra
             "The score test takes neither sampling weights nor exact ties. Use split_follow_up"
             " and a Wald test."
         )
-    expansion = _cox_expansion(fitted)
-    assert isinstance(expansion.point, CoxPoint)
-    likelihood = expansion.point.likelihood
+    local = _local_cox_likelihood(fitted)
+    assert isinstance(local.point, CoxPoint)
+    likelihood = local.point.likelihood
     by_time = transformed_times(likelihood.data, transform, likelihood.times.time)
     trend = np.repeat(by_time, likelihood.times.sizes)
     if not np.ptp(trend):
         raise DataError("All events are at one time, so no effect can be seen to change.")
-    score, variance = time_trend_scores(expansion, trend)
+    score, variance = time_trend_scores(local, trend)
     names = list(dict.fromkeys(terms))
     rows = [
         (score[own] @ invert_information(variance[np.ix_(own, own)]) @ score[own], own.sum())

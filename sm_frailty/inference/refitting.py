@@ -13,7 +13,7 @@ from ..structures.base import FrailtyStructure
 
 def converged_fit(fitter: Fitter) -> Estimate:
     """Fit without the tests of the variances, and refuse a fit that did not converge."""
-    estimate = fitter.fit(Settings(quick=True))
+    estimate = fitter.fit(Settings(lr_tests=False))
     if not estimate.converged:
         raise ArithmeticError("A fit that this test needs did not converge.")
     return estimate

@@ -92,7 +92,7 @@ def _conditional_expected_events(fitted: FittedModel) -> Array:
     expected = _row_frailties(fitted, data) * expected_events(fitted.curve, data)
     if data.upper is not None:
         # Add the mean exposure inside the interval, given a failure there.
-        point = fitted.delta_method.expansion.point
+        point = fitted.delta_method.local_likelihood.point
         cells = slice(len(point.likelihood.events), None)
         score = point.integral.slope[cells] * point.exposure[cells]
         expected[data.interval_censored] += 1 - score / data.weights[data.interval_censored]

@@ -9,4 +9,6 @@ families, known_covariance, foreign_options
     Reading the options of a frailty term, a kinship matrix, and other programs' spellings.
 checks, identification, describe
     What the data must satisfy, which coefficients they identify, and what a model records.
+fit_problems, shared_docs
+    The warnings after a fit; the descriptions of the parameters that several models have.
 """

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from inspect import signature
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,8 @@ from .._storage import saved_model
 from ..estimation.assembly import AssembledModel
 from ..estimation.estimate import Settings
 from ..results import FrailtyResults, FrailtyResultsWrapper
-from . import checks, describe
+from . import checks
+from .fit_problems import problems_of
 from .foreign_options import unknown_option
 
 
@@ -37,13 +38,6 @@ class SurvivalModel(LikelihoodModel):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError(f"Build this model with {type(self).__name__}.from_formula(formula, data).")
-
-    @classmethod
-    def _of(cls, assembled: AssembledModel) -> Self:
-        """Make the model without its constructor, which takes arrays."""
-        model = cls.__new__(cls)
-        model._attach(assembled)
-        return model
 
     def _attach(self, assembled: AssembledModel) -> None:
         """Present a specification and its rows as statsmodels expects."""
@@ -254,11 +248,11 @@ class SurvivalModel(LikelihoodModel):
             maxiter=int(maxiter),
             robust=checks.uses_sandwich(self.assembled, cov_type),
             method=choose("method", method, self._methods),
-            quick=not lr_tests,
+            lr_tests=bool(lr_tests),
         )
         with showing_steps(progress):
             estimate = self.assembled.fitter.fit(settings)
-        problems = describe.problems(self.assembled, estimate)
+        problems = problems_of(self.assembled, estimate)
         for message, category in problems:
             warn(message, category)
         results = self._results_class(self, estimate, [message for message, _ in problems])
@@ -268,6 +262,16 @@ class SurvivalModel(LikelihoodModel):
                 f"{state} after {estimate.iterations} iterations; log-likelihood {estimate.llf:.4f}"
             )
         return FrailtyResultsWrapper(results)
+
+
+Model = TypeVar("Model", bound=SurvivalModel)
+
+
+def model_of(model_class: type[Model], assembled: AssembledModel) -> Model:
+    """Make a model without its constructor, which takes arrays."""
+    model = model_class.__new__(model_class)
+    model._attach(assembled)
+    return model
 
 
 def refuse_unknown(owner: str, function: Any, unknown: Mapping[str, Any]) -> None:

@@ -17,7 +17,7 @@ from ..formula.response import competing_coding
 from ..formula.scope import caller_variables
 from ..results.competing import CompetingRisksResults
 from .assemble import assemble
-from .base import SurvivalModel, refuse_unknown
+from .base import SurvivalModel, model_of, refuse_unknown
 from .several_outcomes import baseline_of_outcomes, read_frailty_term, several_outcomes_plan
 from .shared_docs import with_shared_parameters
 from .stacking import Stacked, check_size, stack
@@ -123,7 +123,7 @@ class CompetingRisksFrailty(SurvivalModel):
         options, families = read_frailty_term(prepared, options, default_structure="correlated")
         plan = several_outcomes_plan(prepared, options, families, _row_for_each_cause(prepared))
         plan = replace(plan, notes=plan.notes + _notes_on_censoring(prepared))
-        return cls._of(assemble("CompetingRisksFrailty", prepared, plan))
+        return model_of(cls, assemble("CompetingRisksFrailty", prepared, plan))
 
 
 def _row_for_each_cause(prepared: Prepared) -> Stacked:

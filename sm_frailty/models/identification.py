@@ -6,7 +6,7 @@ interaction or a spline generates is left out instead, since no formula could sa
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -16,6 +16,7 @@ import numpy as np
 from .._core.data import Grouping, SurvivalData
 from .._core.left_out import LeftOut
 from .._core.messages import listing
+from .._core.numerics import linear_dependencies
 from .._core.outcomes import Outcomes
 from .._core.typing import Array
 from ..baselines import Baseline, Piecewise
@@ -23,32 +24,6 @@ from ..exceptions import DataError
 from ..formula.design import Design
 from ..formula.functions.splines import SPLINES
 from ..formula.syntax import display, parse_expression
-
-# A column is dependent if the others leave less than this share of its sum of squares.
-_NEGLIGIBLE = 1e-12
-
-
-def _dependencies(
-    gram: Array, reference: Array, order: Sequence[int]
-) -> Iterator[tuple[int, Array]]:
-    """Go through the columns in order. For each that the earlier ones explain, say how.
-
-    ``gram`` is X'X, and ``reference`` the sums of squares against which the residuals are judged.
-    Each result is a column j and the coefficients b with X[:, j] = X b, in units of the reference.
-    """
-    scale = np.sqrt(np.where(reference > 0, reference, 1))
-    gram = (gram / np.outer(scale, scale))[np.ix_(order, order)]
-    residual, independent = gram.copy(), []
-    for j in range(len(gram)):
-        if residual[j, j] >= _NEGLIGIBLE:
-            independent.append(j)
-            residual[j:, j:] -= np.outer(residual[j:, j], residual[j, j:] / residual[j, j])
-            continue
-        coefficients = np.zeros(len(scale))
-        coefficients[np.take(order, independent)] = np.linalg.solve(
-            gram[np.ix_(independent, independent)], gram[independent, j]
-        )
-        yield order[j], coefficients
 
 
 def _centred(exog: Array, groups: Grouping) -> tuple[Array, Array, Array]:
@@ -107,7 +82,7 @@ class Identification:
         """Refuse main effects that are constant or collinear whatever the strata and risk sets."""
         main = [j for j in self.kept if len(self._terms[j]) == 1]
         gram = _centred(self._data.exog[:, main], Grouping.single(len(self._data)))[2]
-        for place, coefficients in _dependencies(gram, np.diag(gram), range(len(main))):
+        for place, coefficients in linear_dependencies(gram, np.diag(gram), range(len(main))):
             others = [main[i] for i in np.flatnonzero(np.abs(coefficients) > 1e-6)]
             if not self._is_spare_in_a_spline(main[place], others):
                 raise self._error(main[place], others, "")
@@ -135,7 +110,7 @@ class Identification:
         """Leave out or refuse the kept columns that are dependent by some sums of squares."""
         # Of two columns that repeat each other, the one that the user wrote stays.
         order = sorted(range(len(self.kept)), key=lambda i: self._rank(self.kept[i]))
-        found = [(self.kept[i], b) for i, b in _dependencies(gram, reference, order)]
+        found = [(self.kept[i], b) for i, b in linear_dependencies(gram, reference, order)]
         for column, coefficients in found:
             others = [self.kept[i] for i in np.flatnonzero(np.abs(coefficients) > 1e-6)]
             if not (

@@ -19,7 +19,7 @@ from ..formula.tokens import quote
 from ..frailties import Frailty, LogNormal
 from ..results.mixed import MixedCoxResults
 from .assemble import assemble
-from .base import SurvivalModel, refuse_unknown
+from .base import SurvivalModel, model_of, refuse_unknown
 from .known_covariance import covariance_root
 from .one_event import one_event_plan
 from .shared_docs import with_shared_parameters
@@ -161,7 +161,7 @@ class MixedCox(SurvivalModel):
             weights=weights,
             weight_type=weight_type,
         )
-        return cls._of(_assemble(prepared, ties, covariance))
+        return model_of(cls, _assemble(prepared, ties, covariance))
 
 
 def _assemble(

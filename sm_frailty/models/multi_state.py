@@ -21,7 +21,7 @@ from ..formula.scope import caller_variables
 from ..formula.syntax import display
 from ..results.multi_state import MultiStateResults
 from .assemble import assemble
-from .base import SurvivalModel, refuse_unknown
+from .base import SurvivalModel, model_of, refuse_unknown
 from .several_outcomes import baseline_of_outcomes, read_frailty_term, several_outcomes_plan
 from .shared_docs import with_shared_parameters
 from .stacking import Stacked, baseline_owners, stack
@@ -150,7 +150,7 @@ class MultiStateFrailty(SurvivalModel):
         options, families = read_frailty_term(prepared, options, default_structure="nested")
         stacked = _by_transition(prepared, options, shared_baselines)
         plan = several_outcomes_plan(prepared, options, families, stacked)
-        return cls._of(assemble("MultiStateFrailty", prepared, plan))
+        return model_of(cls, assemble("MultiStateFrailty", prepared, plan))
 
 
 def _column_names(given: Mapping[str, str] | None) -> dict[str, str]:

@@ -13,7 +13,7 @@ from ..formula.prepare import Prepared, prepare
 from ..formula.scope import caller_variables
 from ..frailties import Frailty
 from .assemble import assemble
-from .base import SurvivalModel, refuse_unknown
+from .base import SurvivalModel, model_of, refuse_unknown
 from .one_event import formula_of_arrays, one_event_plan
 from .shared_docs import with_shared_parameters
 
@@ -142,7 +142,7 @@ class ParametricFrailty(SurvivalModel):
             weights=weights,
             weight_type=weight_type,
         )
-        return cls._of(assemble_parametric(prepared, options))
+        return model_of(cls, assemble_parametric(prepared, options))
 
 
 def parametric_options(baseline: str | Baseline, left_truncated: bool = False) -> Options:

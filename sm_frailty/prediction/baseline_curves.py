@@ -31,7 +31,7 @@ class BaselineCurve(ABC):
         self.estimate, self.coordinates = estimate, estimate.coordinates
         self.coefficients = self.coordinates.split(estimate.internal)[0]
 
-    def _loading(self, count: int) -> Array:
+    def _zero_jacobian(self, count: int) -> Array:
         return np.zeros((len(self.estimate.internal), count))
 
     def linear(self, rows: Rows, centred: bool = True) -> Linearized:
@@ -39,9 +39,9 @@ class BaselineCurve(ABC):
         exog, offset = self.coordinates.standardize(rows)
         if not centred:
             exog, offset = (rows.exog / self.coordinates.scale).T, rows.offset
-        loading = self._loading(len(rows))
-        loading[: len(exog)] = exog
-        return Linearized(self.coefficients @ exog + offset, loading)
+        jacobian = self._zero_jacobian(len(rows))
+        jacobian[: len(exog)] = exog
+        return Linearized(self.coefficients @ exog + offset, jacobian)
 
     def increments(self, stratum: Array, start: Array, stop: Array) -> Linearized:
         """Give the chances of a transition that a product integral sums across each span."""
@@ -80,14 +80,14 @@ class ParametricCurve(BaselineCurve):
     ) -> Linearized:
         """Give the cumulative hazard across each (start, stop]."""
         out, unit = (
-            Linearized(np.zeros(len(stop)), self._loading(len(stop))),
+            Linearized(np.zeros(len(stop)), self._zero_jacobian(len(stop))),
             self.coordinates.time_unit,
         )
         for chosen, baseline, block, own in self._strata(stratum):
             ends = SpanEnds(start[chosen] / unit, stop[chosen] / unit)
             jet = baseline._cumulative(ends.times, *own)
             out.value[chosen] = ends.across(jet.value)
-            out.loading[block, chosen] = ends.across(jet.jacobian(len(own)))
+            out.jacobian[block, chosen] = ends.across(jet.jacobian(len(own)))
         return out
 
     def hazard(self, stratum: Array, time: Array, bandwidth: float | None) -> Linearized:
@@ -95,13 +95,13 @@ class ParametricCurve(BaselineCurve):
         if bandwidth is not None:
             raise ValueError("bandwidth smooths a Cox baseline; this one is already smooth.")
         out, unit = (
-            Linearized(np.zeros(len(time)), self._loading(len(time))),
+            Linearized(np.zeros(len(time)), self._zero_jacobian(len(time))),
             self.coordinates.time_unit,
         )
         for chosen, baseline, block, own in self._strata(stratum):
             jet = baseline._log_hazard(np.maximum(time[chosen] / unit, 1e-300), *own)
             out.value[chosen] = hazard = np.exp(jet.value) / unit
-            out.loading[block, chosen] = np.where(hazard > 0, jet.jacobian(len(own)) * hazard, 0)
+            out.jacobian[block, chosen] = np.where(hazard > 0, jet.jacobian(len(own)) * hazard, 0)
         return out
 
     def first_time(self, stratum: Array, is_past: Callable[[Array], Array]) -> Array:
@@ -128,7 +128,7 @@ class CoxCurve(BaselineCurve):
         jumps, ones = self.jumps, np.ones(len(stop))
         return Linearized(
             coverage.over_spans(jumps, ones),
-            self._loading(len(stop)),
+            self._zero_jacobian(len(stop)),
             lambda change: coverage.over_spans(jumps * change, ones),
             lambda by_span: jumps * coverage.over_risk_sets(by_span),
             lambda variances: coverage.over_spans(jumps**2 * variances, ones),
@@ -142,7 +142,7 @@ class CoxCurve(BaselineCurve):
         first = self.jumps[times.edges[:-1]]
         return Linearized(
             coverage.over_spans(first * sizes, ones),
-            self._loading(len(stop)),
+            self._zero_jacobian(len(stop)),
             lambda change: coverage.over_spans(first * sizes * times.mean_by_time(change), ones),
             lambda by_span: np.repeat(first * coverage.over_risk_sets(by_span), sizes),
             lambda parts: coverage.over_spans(first**2 * sizes * times.mean_by_time(parts), ones),

@@ -98,7 +98,7 @@ class ProportionalCurves(CovariateCurves):
         summed = across.through(
             total(across.value), total, lambda by_cell: scale * by_cell[spans.cell]
         )
-        summed.loading[:] += total(self.linear.loading[:, spans.row] * across.value)
+        summed.jacobian[:] += total(self.linear.jacobian[:, spans.row] * across.value)
         return summed
 
     def expected_events(self, start: Array, stop: Array, event: Array) -> Array:
@@ -123,8 +123,8 @@ class GeneralCurves(CovariateCurves):
             )
             slopes = jet.jacobian(1 + len(internal[block]))
             out.value[own] = jet.value
-            out.loading[:, own] = self.linear.loading[:, row[own]] * slopes[0]
-            out.loading[block, own] = slopes[1:]
+            out.jacobian[:, own] = self.linear.jacobian[:, row[own]] * slopes[0]
+            out.jacobian[block, own] = slopes[1:]
         return out
 
     def _cumulative(self, row: Array, start: Array, stop: Array) -> Linearized:
@@ -163,8 +163,8 @@ class GeneralCurves(CovariateCurves):
     def cell_exposures(self, spans: Spans, cells: int) -> Linearized:
         """Sum the cumulative hazards within cells."""
         found = self._cumulative(spans.row, spans.start, spans.stop)
-        value, loading = spans.weight * found.value, spans.weight * found.loading
-        return Linearized(sum_by(spans.cell, value, cells), sum_by(spans.cell, loading, cells))
+        value, jacobian = spans.weight * found.value, spans.weight * found.jacobian
+        return Linearized(sum_by(spans.cell, value, cells), sum_by(spans.cell, jacobian, cells))
 
     def expected_events(self, start: Array, stop: Array, event: Array) -> Array:
         """Give H(stop | eta) - H(start | eta)."""

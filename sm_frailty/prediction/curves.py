@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core.data import Rows
+from .._core.data import BEFORE_ORIGIN, Rows
 from .._core.messages import check_alpha, choose
 from .._core.typing import Array
 from ..exceptions import UnsupportedError
@@ -163,7 +163,7 @@ def baseline_hazard(
     labels, count = fitted.strata_labels, len(fitted.strata_labels)
     grid = fitted.curve.default_times() if times is None else checked_times(times)
     rows = Rows(np.zeros((count, len(fitted.spec.fe_names))), np.zeros(count), np.arange(count))
-    frailty, from_origin = KnownFrailty(np.ones(count)), np.full(count, -1.0)
+    frailty, from_origin = KnownFrailty(np.ones(count)), np.full(count, BEFORE_ORIGIN)
     hazards = RowHazards(fitted.curve, rows, frailty, from_origin, counted=False)
     row, at = rows.stratum.repeat(len(grid)), np.tile(grid, count)
     which = "cumulative_hazard" if cumulative else "hazard"

@@ -48,14 +48,14 @@ class DeltaMethod:
         self.estimate, self._expand = estimate, expand
 
     @cached_property
-    def expansion(self) -> LocalLikelihood:
+    def local_likelihood(self) -> LocalLikelihood:
         """The likelihood around the estimate. It needs the rows of the fit."""
         return self._expand()
 
     @property
     def _point(self) -> CoxPoint:
-        assert isinstance(self.expansion.point, CoxPoint)
-        return self.expansion.point
+        assert isinstance(self.local_likelihood.point, CoxPoint)
+        return self.local_likelihood.point
 
     def _divide(self, by_jump: Array) -> Array:
         return self._point.solve(by_jump, _TOLERANCE)[0]
@@ -63,32 +63,32 @@ class DeltaMethod:
     def _jump_covariance(self, by_jump: Array) -> Array:
         """Multiply by the covariance of the log jumps, with the other parameters fixed."""
         solved = self._divide(by_jump)
-        if self.expansion.sandwich is None:
+        if self.local_likelihood.sandwich is None:
             return solved
-        units = self.expansion.sandwich[0]
+        units = self.local_likelihood.sandwich[0]
         by_row = units.to_rows(units.total(self._point.jump_scores(solved)))
         return self._divide(self._point.jump_scores_transposed(by_row))
 
     @cached_property
     def _cross_covariance(self) -> Array | None:
         """How the other parameters times_covariance with that part; under the model they do not."""
-        if self.expansion.sandwich is None:
+        if self.local_likelihood.sandwich is None:
             return None
-        units, influence = self.expansion.sandwich
+        units, influence = self.local_likelihood.sandwich
         rows = [
             self._divide(self._point.jump_scores_transposed(units.to_rows(row)))
             for row in influence
         ]
         return np.reshape(rows, (len(influence), len(self.estimate.log_jumps)))
 
-    def _loadings(self, linearized: Linearized) -> tuple[Array, Array]:
+    def _jacobians(self, linearized: Linearized) -> tuple[Array, Array]:
         """Give the loading when the jumps follow the parameters, and the covariance with them."""
-        forward, shape = linearized.forward, linearized.loading.shape
+        forward, shape = linearized.forward, linearized.jacobian.shape
         if forward is None:
-            return linearized.loading, np.zeros(shape)
-        sensitivity, cross = self.expansion.quadratic.sensitivity, self._cross_covariance
+            return linearized.jacobian, np.zeros(shape)
+        sensitivity, cross = self.local_likelihood.quadratic.sensitivity, self._cross_covariance
         assert sensitivity is not None
-        total = linearized.loading - np.reshape([forward(row) for row in sensitivity], shape)
+        total = linearized.jacobian - np.reshape([forward(row) for row in sensitivity], shape)
         return total, (
             np.zeros(shape) if cross is None else np.reshape([forward(row) for row in cross], shape)
         )
@@ -96,13 +96,13 @@ class DeltaMethod:
     def variance(self, contributions: Sequence[Contribution]) -> Array:
         """Give the variance of the sum of some contributions, at each point."""
         cov, points = self.estimate.internal_cov, len(contributions[0].index)
-        loadings = [self._loadings(contribution.linearized) for contribution in contributions]
+        jacobians = [self._jacobians(contribution.linearized) for contribution in contributions]
         out = np.empty(points)
         for part in chunks(points, len(cov)):
             total, cross = (
                 sum(
                     t.slope[part] * pair[side][:, t.index[part]]
-                    for t, pair in zip(contributions, loadings, strict=True)
+                    for t, pair in zip(contributions, jacobians, strict=True)
                 )
                 for side in (0, 1)
             )
@@ -113,7 +113,7 @@ class DeltaMethod:
 
     @property
     def _jumps_are_independent(self) -> bool:
-        return not self._point.likelihood.has_frailty and self.expansion.sandwich is None
+        return not self._point.likelihood.has_frailty and self.local_likelihood.sandwich is None
 
     @cached_property
     def _directions(self) -> tuple[Array, Array]:
@@ -151,21 +151,21 @@ class DeltaMethod:
         rows = self._directions[side]
         return np.reshape([forward(row) for row in rows], (len(rows), size))
 
-    def coordinates(self, linearized: Linearized) -> Array:
+    def error_vectors(self, linearized: Linearized) -> Array:
         """Express the estimation errors of some values in coordinates that all values share.
 
         The result has shape (coordinates, values), and ``variance_of`` turns it into variances.
         """
-        return np.vstack([*self._loadings(linearized), self._images(linearized, 0)])
+        return np.vstack([*self._jacobians(linearized), self._images(linearized, 0)])
 
-    def variance_of(self, coordinates: Array) -> Array:
+    def variance_of(self, error_vectors: Array) -> Array:
         """Give the variances that coordinates along the first axis stand for."""
         cov = self.estimate.internal_cov
-        total, cross, rest = np.split(coordinates, [len(cov), 2 * len(cov)])
+        total, cross, rest = np.split(error_vectors, [len(cov), 2 * len(cov)])
         return np.sum(total * (np.tensordot(cov, total, 1) + 2 * cross), 0) + np.sum(rest**2, 0)
 
     def independent_part(self, linearized: Linearized) -> tuple[Array, Array]:
-        """Give the variances under independent jumps, and the part that ``coordinates`` has."""
+        """Give the variances under independent jumps, and the part that ``error_vectors`` has."""
         if linearized.squared is None:
             return np.zeros(len(linearized.value)), np.empty((0, len(linearized.value)))
         return linearized.squared(1 / self._point.likelihood.jump_weights), self._images(

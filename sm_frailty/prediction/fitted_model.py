@@ -138,7 +138,7 @@ class FittedModel:
     @cached_property
     def delta_method(self) -> DeltaMethod:
         """The source of the standard errors of predictions."""
-        return DeltaMethod(self.estimate, lambda: self.model.fitter.expansion(self.estimate))
+        return DeltaMethod(self.estimate, lambda: self.model.fitter.local_likelihood(self.estimate))
 
     @cached_property
     def frailties(self) -> FittedFrailties:
@@ -147,7 +147,7 @@ class FittedModel:
         return self.structure.posterior(Histories(values, cells, self._cell_exposures, self.rows))
 
     def _cell_exposures(self) -> Linearized:
-        likelihood = self.delta_method.expansion.point.likelihood
+        likelihood = self.delta_method.local_likelihood.point.likelihood
         cells = len(likelihood.cell_cluster) - likelihood.left_truncated * len(likelihood.events)
         spans = likelihood.spans.take(likelihood.spans.cell < cells)
         return covariate_curves(self.curve, likelihood.data.rows).cell_exposures(spans, cells)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.data import BEFORE_ORIGIN
 from .._core.messages import check_alpha, choose, warn
 from .._core.outcomes import index_product
 from .._core.typing import Array
@@ -71,7 +72,7 @@ def predict_causes(
         cuts = np.unique(np.r_[grid, np.linspace(0, 1, _HAZARD_STEPS) ** 2 * grid.max()])
         transform = partial(_cumulative_hazards, states=len(fitted.outcomes.states))
     index, values, se = propagate(
-        fitted, target, [Query(0, -1.0, cuts)], alpha is not None, Simulation(), transform
+        fitted, target, [Query(0, BEFORE_ORIGIN, cuts)], alpha is not None, Simulation(), transform
     )
     states = slice(0, 1) if which == "survival" else slice(1, None)
     values, se = (part[:, states, np.searchsorted(cuts, grid)] for part in (values, se))

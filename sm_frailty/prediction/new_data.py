@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.data import BEFORE_ORIGIN
 from .._core.messages import choose, show, warn
 from .._core.numerics import sum_by
 from .._core.typing import Array
@@ -183,7 +184,7 @@ def read_target(
             'member="existing" needs survived=, the end of each survivor\'s follow-up.'
         )
     else:
-        survived = fitted.rows().stop if existing else np.full(len(new.kept), -1.0)
+        survived = fitted.rows().stop if existing else np.full(len(new.kept), BEFORE_ORIGIN)
     return new, RowHazards(fitted.curve, new.rows, posterior, survived, existing)
 
 
@@ -220,7 +221,9 @@ def _frailties_given(fitted: FittedModel, history: Any) -> tuple[SharedFrailties
         )
     clusters = grouping(spec.design.parsed.groupings[0], past.group_labels[0])
     rows, ones, never = np.arange(count), np.ones(count), np.zeros(count, dtype=bool)
-    start = -ones if times.start is None or spec.options.left_truncated else times.start
+    start = np.full(count, BEFORE_ORIGIN)
+    if times.start is not None and not spec.options.left_truncated:
+        start = times.start
     warn_if_beyond_follow_up(fitted, past.rows.stratum, times.stop)
     spans, size = Spans(rows, clusters.codes, start, times.stop, ones, never), len(clusters)
     cells = {"events": sum_by(clusters.codes, 1.0 * (times.cause >= 0), size)}

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.data import Rows
+from .._core.data import BEFORE_ORIGIN, Rows
 from .._core.linearized import Linearized
 from .._core.typing import Array
 from ..exceptions import UnsupportedError
@@ -118,7 +118,7 @@ class RowHazards:
         after, error_after = across(row, start, np.maximum(time, start), least)
         before, error_before = np.zeros(len(row)), list[Contribution]()
         if self.survival_informs:
-            before, error_before = across(row, np.full(len(row), -1.0), start)
+            before, error_before = across(row, np.full(len(row), BEFORE_ORIGIN), start)
         value = function(before, after, self.values, 0)
         if not with_se:
             return LogEstimate(value, [], 0.0)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.data import BEFORE_ORIGIN
 from .._core.messages import check_alpha, listing
 from .._core.outcomes import index_product, position_of
 from .._core.typing import Array
@@ -76,17 +77,16 @@ def _queries(fitted: FittedModel, period: Period, integrate: bool) -> tuple[Arra
     """Give the times to report, and the queries for the distinct ones among them in order."""
     state = _initial_state(fitted, period.state)
     (start,) = checked_times(period.start, "start")
-    # A start of zero is written -1, so that an event at time zero comes after it.
     if period.horizon is None:
         grid = time_grid(fitted, period.times, start)
         if grid.min() < start:
             raise ValueError(f"times must not be before start, {start:g}.")
-        return grid, [Query(state, start or -1.0, np.unique(grid), integrate)]
+        return grid, [Query(state, start or BEFORE_ORIGIN, np.unique(grid), integrate)]
     (end,) = ends = time_grid(fitted, checked_times(period.horizon, "horizon"))
     grid = np.linspace(start, end, 51) if period.times is None else checked_times(period.times)
     if grid.max() > end:
         raise ValueError(f"With a horizon, times are starts and must not be after {end:g}.")
-    return grid, [Query(state, at or -1.0, ends, integrate) for at in np.unique(grid)]
+    return grid, [Query(state, at or BEFORE_ORIGIN, ends, integrate) for at in np.unique(grid)]
 
 
 def state_occupancy(

@@ -99,10 +99,6 @@ class FrailtyResults(LikelihoodModelResults):
         self.mle_retvals = {"converged": estimate.converged, "iterations": estimate.iterations}
         self._own_attributes = vars(self).keys() - set_by_subclass | {"_own_attributes", "_cache"}
 
-    @property
-    def _problems(self) -> list[str]:
-        return self._fitted.problems
-
     def _labelled(self, values: Array, names: list[str]) -> pd.Series:
         return pd.Series(values, index=self._fitted.spec.names, dtype=float)[names]
 
@@ -1519,3 +1515,8 @@ class FrailtyResultsWrapper(ResultsWrapper):
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def fitted_model_of(results: FrailtyResults | FrailtyResultsWrapper) -> FittedModel:
+    """Give the record behind some results, for the functions that take several fits."""
+    return results._fitted

@@ -106,7 +106,7 @@ class Study:
             rejection=rejects.astype(float).where(rows["pvalue"].notna()),
         )
         groups = rows.groupby(_KEYS, sort=False)
-        # Rows of one replication are not independent, so Monte Carlo errors use their means.
+        # Rows of one replication are dependent, so the Monte Carlo standard errors use their means.
         by_replication = rows.groupby([*_KEYS, "replication"], sort=False)
         means = by_replication[["bias", "coverage", "rejection"]].mean()
         mcse = means.groupby(_KEYS, sort=False).sem()

@@ -25,7 +25,7 @@ from ..frailties import Frailty
 from .additive import AdditiveGamma
 from .base import FrailtyStructure
 from .crossed import CrossedGamma
-from .gaussian import CorrelatedLogNormal, GaussianEffects
+from .gaussian import GaussianEffects, MultivariateLogNormal
 from .independent import IndependentOverOutcomes
 from .nested import NestedGroups, NestedOverOutcomes
 from .none import NoFrailtyStructure
@@ -40,7 +40,7 @@ STRUCTURES: list[type[FrailtyStructure]] = [
     SharedOverOutcomes,
     IndependentOverOutcomes,
     NestedOverOutcomes,
-    CorrelatedLogNormal,
+    MultivariateLogNormal,
     AdditiveGamma,
 ]
 

@@ -93,7 +93,7 @@ class GaussianEffects(LaplaceStructure):
         ]
 
 
-class CorrelatedLogNormal(OverOutcomes, LaplaceStructure):
+class MultivariateLogNormal(OverOutcomes, LaplaceStructure):
     """A lognormal frailty for each outcome: random slopes on the outcomes' indicators."""
 
     name = "correlated"
@@ -132,7 +132,7 @@ class CorrelatedLogNormal(OverOutcomes, LaplaceStructure):
 
 
 @dataclass(frozen=True)
-class UncorrelatedLogNormal(CorrelatedLogNormal):
+class UncorrelatedLogNormal(MultivariateLogNormal):
     """The null model of the tests of correlation, with frailties for the outcomes ``positions``."""
 
     positions: Sequence[int] = ()

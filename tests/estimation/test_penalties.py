@@ -127,7 +127,7 @@ def test_a_chosen_weight_is_saved_and_used_by_later_inference(add_ridge):
     assert_allclose(2 - 2 * weight * np.trace(np.linalg.inv(information)), 1.2, rtol=1e-5)
 
     fitter, scale = cox_fitter(), estimate.coordinates.scale
-    found = fitter.expansion(estimate).quadratic.information
+    found = fitter.local_likelihood(estimate).quadratic.information
     assert_allclose(found * np.outer(scale, scale), information, rtol=1e-5)
     restricted = optimize.minimize_scalar(lambda other: -penalized([1.0, other]))
     assert_allclose(fitter.profile(estimate, 0)(1.0), 2 * (penalized(beta) + restricted.fun))

@@ -13,6 +13,7 @@ import sm_frailty as sf
 from sm_frailty._specification import Options
 from sm_frailty.formula.prepare import prepare
 from sm_frailty.hazards import HAZARD_FORMS, HazardForm
+from sm_frailty.models.base import model_of
 from sm_frailty.models.parametric import assemble_parametric
 
 DATA = simulated()
@@ -37,8 +38,8 @@ def registered(monkeypatch):
 
 def accelerated(formula, left_truncated=False, **rows):
     options = Options(sf.baselines.Weibull(), "accelerated", left_truncated)
-    return sf.ParametricFrailty._of(
-        assemble_parametric(prepare(formula, DATA, {}, **rows), options)
+    return model_of(
+        sf.ParametricFrailty, assemble_parametric(prepare(formula, DATA, {}, **rows), options)
     )
 
 

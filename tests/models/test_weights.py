@@ -1,4 +1,4 @@
-"""Case, frequency and sampling weights, and sandwich errors."""
+"""Case, frequency and sampling weights, and sandwich standard errors."""
 
 import numpy as np
 import pytest

@@ -80,7 +80,7 @@ class LaplaceFitter(Fitter):
     @cached_property
     def _null(self) -> Estimate:
         """The fit without random effects."""
-        null = MarginalFitter(self.ordinary).fit(Settings(quick=True))
+        null = MarginalFitter(self.ordinary).fit(Settings(lr_tests=False))
         self.problem.ridge_centre, self.problem.ridge = null.internal, _RIDGE * null.drifting
         return null
 
@@ -178,7 +178,7 @@ class LaplaceFitter(Fitter):
             converged=bool(iterate.converged and np.isfinite(cov).all()),
             iterations=iterate.iterations,
             robust=settings.robust,
-            boundary_tests=[] if settings.quick else self._boundary_tests(point, values, llf),
+            boundary_tests=self._boundary_tests(point, values, llf) if settings.lr_tests else [],
             coordinates=self.coordinates,
             internal=internal,
             internal_cov=cov,
@@ -190,7 +190,7 @@ class LaplaceFitter(Fitter):
             cells=cells,
             method=settings.method,
         )
-        if settings.robust and (sandwich := self.expansion(estimate).sandwich):
+        if settings.robust and (sandwich := self.local_likelihood(estimate).sandwich):
             cov = linalg.block_diag(sandwich[1][:k] @ sandwich[1][:k].T, cov[k:, k:])
             estimate = replace(estimate, cov=cov / np.outer(scale, scale), internal_cov=cov)
         return estimate
@@ -296,7 +296,7 @@ class LaplaceFitter(Fitter):
 
         return deviance
 
-    def expansion(self, estimate: Estimate) -> LocalLikelihood:
+    def local_likelihood(self, estimate: Estimate) -> LocalLikelihood:
         """Give the penalised likelihood at the estimate, with the effects profiled out."""
         data, k = self.data, self.k
         design = self.effects.design([groups.codes for groups in data.groups], data.slopes)

@@ -156,9 +156,9 @@ class InnerPoint:
 
     def _times_information(self, change: Array) -> Array:
         """Multiply by the partial likelihood's information in the linear predictor."""
-        coverage = self.problem.ordinary.risk_sets
-        means = coverage.products_over_risk_sets(self.risk, change) / self.at_risk
-        return self.expected * change - coverage.over_spans(self.jumps * means, self.risk)
+        risk_sets = self.problem.ordinary.risk_sets
+        means = risk_sets.products_over_risk_sets(self.risk, change) / self.at_risk
+        return self.expected * change - risk_sets.over_spans(self.jumps * means, self.risk)
 
     def solve(
         self,

@@ -20,8 +20,8 @@ class Derivatives:
     """
 
     parameters: Array
-    shifts: Array
-    slots: Array
+    log_risks: Array
+    increments: Array
 
     def __add__(self, other: Derivatives) -> Derivatives:
         return Derivatives(
@@ -40,16 +40,16 @@ class StepDeltaMethod:
 
     def __init__(self, delta_method: DeltaMethod, steps: Steps) -> None:
         increments = steps.increments
-        self.shared = delta_method.coordinates(increments) / increments.value
+        self.shared = delta_method.error_vectors(increments) / increments.value
         variances, counted = delta_method.independent_part(increments)
         self.variances, self.counted = variances / increments.value**2, counted / increments.value
 
-    def coordinates(self, derivatives: Derivatives, frailty: Array | None = None) -> Array:
+    def error_vectors(self, derivatives: Derivatives, frailty: Array | None = None) -> Array:
         """Give the shared coordinates; ``frailty`` has those of each transition's log frailty."""
-        out = self.shared @ derivatives.slots
+        out = self.shared @ derivatives.increments
         out[: len(derivatives.parameters)] += derivatives.parameters
-        return out if frailty is None else out + frailty @ derivatives.shifts
+        return out if frailty is None else out + frailty @ derivatives.log_risks
 
-    def own_variance(self, by_slot: Array) -> Array:
+    def own_variance(self, by_increment: Array) -> Array:
         """Give the variance that the shared coordinates leave out."""
-        return self.variances @ by_slot**2 - np.sum((self.counted @ by_slot) ** 2, axis=0)
+        return self.variances @ by_increment**2 - np.sum((self.counted @ by_increment) ** 2, axis=0)

@@ -21,13 +21,13 @@ _FOR_DERIVATIVES = 128
 class AssumedFrailties:
     """Frailties to average over.
 
-    If they rest on a cluster's history, ``coordinates`` has the estimation errors of their
+    If they rest on a cluster's history, ``error_vectors`` has the estimation errors of their
     logarithms, as in ``DeltaMethod.coordinates``.
     If one value is plugged in, ``covariance`` is its posterior covariance.
     """
 
     subjects: Subjects
-    coordinates: Array | None = None
+    error_vectors: Array | None = None
     covariance: Array | None = None
 
     @cached_property
@@ -35,18 +35,18 @@ class AssumedFrailties:
         """A few points that stand for all, enough for the derivatives."""
         return self.subjects.reduced(_FOR_DERIVATIVES)
 
-    def own_variance(self, shifts: Array) -> Array | float:
+    def own_variance(self, log_risks: Array) -> Array | float:
         """Give the variance that comes from plugging in."""
         if self.covariance is None:
             return 0.0
-        return np.sum(shifts * (self.covariance @ shifts), axis=0)
+        return np.sum(log_risks * (self.covariance @ log_risks), axis=0)
 
 
 def fixed_frailties(log_frailty: Array, parameters: int, weights: Array | None = None) -> Subjects:
     """Give frailties, by draw and outcome, that no parameter moves."""
     logs = np.atleast_2d(log_frailty)
-    loading = np.broadcast_to(0.0, (*logs.shape, parameters))
-    return Subjects(logs, loading, np.ones(1) if weights is None else weights)
+    jacobian = np.broadcast_to(0.0, (*logs.shape, parameters))
+    return Subjects(logs, jacobian, np.ones(1) if weights is None else weights)
 
 
 class ClusterFrailties:
@@ -72,7 +72,7 @@ class ClusterFrailties:
         frailties, new = self.frailties, np.array([self.frailties.shape[0]])
         logs, weights = frailties.draws(new, frailties.values)
         first = len(self.cov) - len(frailties.values)
-        loading = np.zeros((*logs[0].T.shape, len(self.cov)))
+        jacobian = np.zeros((*logs[0].T.shape, len(self.cov)))
         for i in np.flatnonzero(np.diag(self.cov)[first:] * self.with_se):
             size = abs(frailties.values[i])
             step = 1e-3 * min(np.sqrt(self.cov[first + i, first + i]), size, abs(1 - size) or 1)
@@ -80,13 +80,13 @@ class ClusterFrailties:
             up, down = (
                 frailties.draws(new, frailties.values + sign * move)[0][0].T for sign in (1, -1)
             )
-            loading[..., first + i] = np.where(logs[0].T > -30, up - down, 0) / (2 * step)
-        return AssumedFrailties(Subjects(logs[0].T, loading, weights[0]))
+            jacobian[..., first + i] = np.where(logs[0].T > -30, up - down, 0) / (2 * step)
+        return AssumedFrailties(Subjects(logs[0].T, jacobian, weights[0]))
 
     @cached_property
-    def coordinates(self) -> Array:
+    def error_vectors(self) -> Array:
         """The estimation errors of the log frailties, by coordinate, cluster and outcome."""
-        return self.delta_method.coordinates(self.frailties.log_typical).reshape(
+        return self.delta_method.error_vectors(self.frailties.log_typical).reshape(
             -1, *self.frailties.shape
         )
 
@@ -105,13 +105,15 @@ class ClusterFrailties:
         if cluster < 0:
             return self.population
         frailties, own = self.frailties, np.array([cluster])
-        coordinates = self.coordinates[:, cluster] if self.with_se else None
+        error_vectors = self.error_vectors[:, cluster] if self.with_se else None
         if plugged:
             covariance = self.covariances(own)[0] if self.with_se else None
             return AssumedFrailties(
                 fixed_frailties(np.log(frailties.typical[cluster]), len(self.cov)),
-                coordinates,
+                error_vectors,
                 covariance,
             )
         logs, weights = frailties.draws(own, frailties.values)
-        return AssumedFrailties(fixed_frailties(logs[0].T, len(self.cov), weights[0]), coordinates)
+        return AssumedFrailties(
+            fixed_frailties(logs[0].T, len(self.cov), weights[0]), error_vectors
+        )

@@ -37,7 +37,12 @@ class Markov:
     def __init__(self, outcomes: Outcomes, grids: list[Steps]) -> None:
         self.outcomes, self.grids = outcomes, grids
         self._entries = [
-            (steps.pointer, outcomes.origin[steps.kind], outcomes.target[steps.kind], steps.kind)
+            (
+                steps.pointer,
+                outcomes.origin[steps.transition],
+                outcomes.target[steps.transition],
+                steps.transition,
+            )
             for steps in grids
         ]
 
@@ -70,14 +75,23 @@ class Markov:
         A jump acts on the probabilities as they are after it. That is the linearisation of the
         process in continuous time, and gives Aalen's standard errors.
         """
-        steps, (count, kinds) = self.grids[0], subjects.log_risk.shape
-        trace = np.empty((2, len(steps.kind), count))
+        steps, (count, transitions) = self.grids[0], subjects.log_risk.shape
+        trace = np.empty((2, len(steps.transition), count))
         values, arguments = self._run(0, query, subjects, trace)
-        worth, gain = (np.empty((size, len(values))) for size in (len(self.outcomes.states), kinds))
-        by_slot = np.zeros((len(steps.increments.value), len(values)))
-        by_risk = np.zeros((count, kinds, len(values)))
-        _kernels.propagate_back(
-            *self._entries[0], steps.slot, *arguments, trace, worth, gain, by_slot, by_risk
+        worth, gain = (
+            np.empty((size, len(values))) for size in (len(self.outcomes.states), transitions)
         )
-        by_parameter = np.tensordot(subjects.loading, by_risk, ([0, 1], [0, 1]))
-        return Derivatives(by_parameter, by_risk.sum(axis=0), by_slot)
+        by_increment = np.zeros((len(steps.increments.value), len(values)))
+        by_risk = np.zeros((count, transitions, len(values)))
+        _kernels.propagate_back(
+            *self._entries[0],
+            steps.increment,
+            *arguments,
+            trace,
+            worth,
+            gain,
+            by_increment,
+            by_risk,
+        )
+        by_parameter = np.tensordot(subjects.jacobian, by_risk, ([0, 1], [0, 1]))
+        return Derivatives(by_parameter, by_risk.sum(axis=0), by_increment)

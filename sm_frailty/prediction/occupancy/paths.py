@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core.data import BEFORE_ORIGIN
 from ..._core.numerics import sparse_from, sum_by
 from ..._core.outcomes import Outcomes
 from ..._core.typing import Array
@@ -32,13 +33,13 @@ class _Stays:
     until: Array
     first: Array
     last: Array
-    kinds: Array
+    transitions: Array
     risk: Array
     taken: Array
     entry: Array
 
 
-class Paths:
+class PathSimulator:
     """``subject`` has one member for each of the ``entries``, the times of entering a state."""
 
     def __init__(
@@ -47,7 +48,7 @@ class Paths:
         self.outcomes, self.steps, self.reset = outcomes, steps, reset
         self.entries, self.subject = entries, subject
         self.rises = np.zeros((len(outcomes), len(steps.grid)))
-        self.rises[steps.kind, steps.step] = steps.rises
+        self.rises[steps.transition, steps.step] = steps.rises
         self.cumulative = np.cumsum(self.rises, axis=1) - self.rises
 
     def run(
@@ -71,7 +72,7 @@ class Paths:
             means.append(found.mean(axis=0))
             variances.append(found.var(axis=0))
             if with_se:
-                part = self._derivatives(stays, (found - means[-1]) / size, frailty.loading[draw])
+                part = self._derivatives(stays, (found - means[-1]) / size, frailty.jacobian[draw])
                 derivatives[batch % 2] = derivatives[batch % 2] + part if batch > 1 else part
         halves = [half * (2 / batches) for half in derivatives.values()]
         return np.mean(means, axis=0), np.mean(variances, axis=0) / (size * batches), halves
@@ -105,13 +106,15 @@ class Paths:
         log_frailty: Array,
         rng: np.random.Generator,
     ) -> _Stays:
-        kinds, steps = np.flatnonzero(self.outcomes.origin == state), self.steps
+        transitions, steps = np.flatnonzero(self.outcomes.origin == state), self.steps
         grid, end = np.maximum(steps.grid, 0), len(steps.grid) - 1
-        log_risk = [np.interp(entry, self.entries, self.subject.log_risk[:, k]) for k in kinds]
-        risk = np.exp(np.reshape(log_risk, (-1, len(path))) + log_frailty.T[kinds])
+        log_risk = [
+            np.interp(entry, self.entries, self.subject.log_risk[:, k]) for k in transitions
+        ]
+        risk = np.exp(np.reshape(log_risk, (-1, len(path))) + log_frailty.T[transitions])
         zero = entry * self.reset
-        clock = np.where(now < 0, -1, now - zero)
-        cumulative, first = self.cumulative[kinds], steps.position(clock)
+        clock = np.where(now < 0, BEFORE_ORIGIN, now - zero)
+        cumulative, first = self.cumulative[transitions], steps.position(clock)
 
         def passed(position: Array) -> Array:
             return np.sum(risk * cumulative[:, position], axis=0)
@@ -122,22 +125,34 @@ class Paths:
 
         level = passed(first) + rng.exponential(size=len(path))
         if not steps.stepped:
-            rate = np.sum(risk * self.rises[kinds][:, first], axis=0)
+            rate = np.sum(risk * self.rises[transitions][:, first], axis=0)
             level += rate * share(first, np.maximum(clock, 0))
         last, beyond = first, np.full(len(path), end + 1)
         while (beyond - last > 1).any():
             middle = (last + beyond) // 2
             reached = passed(middle) < level
             last, beyond = np.where(reached, middle, last), np.where(reached, beyond, middle)
-        rates = np.cumsum(risk * self.rises[kinds][:, last], axis=0)
-        leaves, total = (last < end) & bool(len(kinds)), rates[-1] if len(kinds) else 0 * now
+        rates = np.cumsum(risk * self.rises[transitions][:, last], axis=0)
+        leaves, total = (
+            (last < end) & bool(len(transitions)),
+            rates[-1] if len(transitions) else 0 * now,
+        )
         choice = np.sum(rates[:-1] < rng.random(len(path)) * total, axis=0)
         within = 1.0 if steps.stepped else (level - passed(last)) / np.where(leaves, total, 1)
         time = grid[last] + within * (grid[np.minimum(last + 1, end)] - grid[last])
-        until, taken = np.where(leaves, zero + time, np.inf), np.r_[kinds, -1][choice]
+        until, taken = np.where(leaves, zero + time, np.inf), np.r_[transitions, -1][choice]
         nearest = np.interp(entry, self.entries, np.arange(len(self.entries))).round().astype(int)
         return _Stays(
-            state, path, now, until, first, last, kinds, risk, np.where(leaves, taken, -1), nearest
+            state,
+            path,
+            now,
+            until,
+            first,
+            last,
+            transitions,
+            risk,
+            np.where(leaves, taken, -1),
+            nearest,
         )
 
     def _outputs(self, query: Query, stays: list[_Stays], size: int) -> Array:
@@ -153,31 +168,40 @@ class Paths:
         return out.swapaxes(1, 2).reshape(size, -1)
 
     def _derivatives(
-        self, stays: list[_Stays], outputs: Array, frailty_loading: Array
+        self, stays: list[_Stays], outputs: Array, frailty_jacobian: Array
     ) -> Derivatives:
-        steps, size, kinds = self.steps, len(outputs), len(self.outcomes)
-        by_parameter = np.zeros((size, frailty_loading.shape[2]))
-        by_shift = np.zeros((size, kinds))
-        by_slot = np.zeros((len(steps.increments.value), outputs.shape[1]))
+        steps, size, transitions = self.steps, len(outputs), len(self.outcomes)
+        by_parameter = np.zeros((size, frailty_jacobian.shape[2]))
+        by_shift = np.zeros((size, transitions))
+        by_increment = np.zeros((len(steps.increments.value), outputs.shape[1]))
         shape = len(steps.grid) + 1, size
-        for kind in range(kinds):
-            own = [(s, s.risk[list(s.kinds).index(kind)]) for s in stays if kind in s.kinds]
+        for transition in range(transitions):
+            own = [
+                (s, s.risk[list(s.transitions).index(transition)])
+                for s in stays
+                if transition in s.transitions
+            ]
             if not own:
                 continue
             path, first, last, taken, entry = (
                 np.concatenate([getattr(stay, name) for stay, _ in own])
                 for name in ("path", "first", "last", "taken", "entry")
             )
-            risk, event = np.concatenate([part for _, part in own]), 1.0 * (taken == kind)
+            risk, event = np.concatenate([part for _, part in own]), 1.0 * (taken == transition)
             # A path that leaves during a step has been exposed to about half of it.
-            exposed = self.cumulative[kind, last] + self.rises[kind, last] / 2
-            score = event - risk * (exposed - self.cumulative[kind, first])
-            by_shift[:, kind] = sum_by(path, score, size)
-            loading = self.subject.loading[entry, kind] + frailty_loading[path, kind]
-            by_parameter += sum_by(path, loading.T * score, size).T
+            exposed = self.cumulative[transition, last] + self.rises[transition, last] / 2
+            score = event - risk * (exposed - self.cumulative[transition, first])
+            by_shift[:, transition] = sum_by(path, score, size)
+            jacobian = self.subject.jacobian[entry, transition] + frailty_jacobian[path, transition]
+            by_parameter += sum_by(path, jacobian.T * score, size).T
             ends = np.r_[risk, -risk / 2, -risk / 2], np.r_[first, last, last + 1], np.tile(path, 3)
             at_risk = np.cumsum(sparse_from(*ends, shape) @ outputs, axis=0)
-            events, used = sparse_from(event, last, path, shape) @ outputs, steps.kind == kind
+            events, used = (
+                sparse_from(event, last, path, shape) @ outputs,
+                steps.transition == transition,
+            )
             step = steps.step[used]
-            by_slot[steps.slot[used]] += events[step] - steps.rises[used, None] * at_risk[step]
-        return Derivatives(by_parameter.T @ outputs, by_shift.T @ outputs, by_slot)
+            by_increment[steps.increment[used]] += (
+                events[step] - steps.rises[used, None] * at_risk[step]
+            )
+        return Derivatives(by_parameter.T @ outputs, by_shift.T @ outputs, by_increment)

@@ -76,11 +76,11 @@ def risk_profiles(
     of_cluster = {code: clusters.of_cluster(code, target.kind == "conditional") for code in used}
     profiles = []
     for i in complete[first]:
-        subject = Subjects(linear.value[coded_row[i]], linear.loading.T[coded_row[i]], np.ones(1))
+        subject = Subjects(linear.value[coded_row[i]], linear.jacobian.T[coded_row[i]], np.ones(1))
         if random:
             frailty = of_cluster[cluster[i]]
         else:
-            frailty = AssumedFrailties(fixed_frailties(log_given[i], len(linear.loading)))
+            frailty = AssumedFrailties(fixed_frailties(log_given[i], len(linear.jacobian)))
         profiles.append(RiskProfile(strata[i], entries, subject, frailty))
     profile_of = np.full(len(index), -1)
     profile_of[complete] = same.ravel()

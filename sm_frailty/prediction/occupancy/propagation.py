@@ -17,7 +17,7 @@ from ..fitted_model import FittedModel
 from ..new_data import Target
 from .derivatives import Derivatives, StepDeltaMethod
 from .markov import Markov, Query
-from .paths import Paths
+from .paths import PathSimulator
 from .profiles import RiskProfile, risk_profiles
 from .steps import steps_through
 
@@ -78,7 +78,7 @@ def propagate(
             parts = [_multiply(markov, query, profile, variance, transform) for query in queries]
         else:
             reset = fitted.spec.options.clock == "reset"
-            paths = Paths(fitted.outcomes, markov.grids[0], reset, entries, profile.subject)
+            paths = PathSimulator(fitted.outcomes, markov.grids[0], reset, entries, profile.subject)
             parts = [_simulate(paths, query, profile, variance, simulation) for query in queries]
         found.append(np.hstack(parts))
         _warn_of_unknown_hazards(fitted, profile, found[-1][0])
@@ -92,11 +92,11 @@ def propagate(
 def _variance(
     fitted: FittedModel, step_delta: StepDeltaMethod, profile: RiskProfile, derivatives: Derivatives
 ) -> Array:
-    coordinates = step_delta.coordinates(derivatives, profile.frailty.coordinates)
+    error_vectors = step_delta.error_vectors(derivatives, profile.frailty.error_vectors)
     return (
-        fitted.delta_method.variance_of(coordinates)
-        + step_delta.own_variance(derivatives.slots)
-        + profile.frailty.own_variance(derivatives.shifts)
+        fitted.delta_method.variance_of(error_vectors)
+        + step_delta.own_variance(derivatives.increments)
+        + profile.frailty.own_variance(derivatives.log_risks)
     )
 
 
@@ -117,7 +117,7 @@ def _multiply(
 
 
 def _simulate(
-    paths: Paths,
+    paths: PathSimulator,
     query: Query,
     profile: RiskProfile,
     variance: _Variance | None,

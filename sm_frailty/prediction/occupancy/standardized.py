@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._core.data import Rows
+from ..._core.data import BEFORE_ORIGIN, Rows
 from ..._core.outcomes import Outcomes
 from ..._core.typing import Array
 from ..baseline_curves import BaselineCurve
@@ -29,14 +29,14 @@ def _by_stratum(
 ) -> Iterator[tuple[Markov, Subjects]]:
     """Give each stratum's steps and a few patients who stand for all. The rows are stacked."""
     width, linear = len(outcomes), curve.linear(rows)
-    log_risk, loading = (
+    log_risk, jacobian = (
         linear.value.reshape(-1, width),
-        linear.loading.T.reshape(len(weights), width, -1),
+        linear.jacobian.T.reshape(len(weights), width, -1),
     )
     strata = rows.stratum.reshape(-1, width)
     order = np.argsort(strata[:, 0], kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(strata[order, 0])) + 1):
-        patients = Subjects(log_risk[own], loading[own], weights[own] / weights.sum())
+        patients = Subjects(log_risk[own], jacobian[own], weights[own] / weights.sum())
         yield (
             Markov(outcomes, steps_through(curve, strata[own[0]], times, clusters)),
             patients.reduced(_PATIENTS),
@@ -58,7 +58,7 @@ def standardize(
     delta method's shared coordinates, the baseline's own steps, and the frailties being predicted.
     See Dharmarajan, Schaubel and Saran (2018), Biometrics 74, 289-299.
     """
-    query, parameters = Query(0, -1.0, times), len(by_cluster.cov)
+    query, parameters = Query(0, BEFORE_ORIGIN, times), len(by_cluster.cov)
     logs = np.log(by_cluster.frailties.typical)
     count, clusters = len(logs), [fixed_frailties(own, parameters) for own in logs]
     values, from_steps, excess_from_steps = np.zeros((3, count, len(times) * len(outcomes.states)))
@@ -71,19 +71,24 @@ def standardize(
         few = patients.reduced(_FOR_DERIVATIVES)
         every = fixed_frailties(logs, parameters, np.full(count, 1 / count))
         every = every.reduced(_FOR_DERIVATIVES)
-        mean_slots = sum(
-            weight * markov.derivatives(query, few + fixed_frailties(log_frailty, parameters)).slots
+        mean_by_increment = sum(
+            weight
+            * markov.derivatives(query, few + fixed_frailties(log_frailty, parameters)).increments
             for log_frailty, weight in zip(every.log_risk, every.weights, strict=True)
         )
-        coordinates, shifts = [], []
+        error_vectors, log_risks = [], []
         for j, cluster in enumerate(clusters):
             derivatives = markov.derivatives(query, few + cluster)
-            coordinates.append(step_delta.coordinates(derivatives, by_cluster.coordinates[:, j]))
-            shifts.append(derivatives.shifts)
-            from_steps[j] += step_delta.own_variance(derivatives.slots)
-            excess_from_steps[j] += step_delta.own_variance(derivatives.slots - mean_slots)
-        shared = shared + np.stack(coordinates, axis=1)
-        by_log_frailty = by_log_frailty + np.array(shifts)
+            error_vectors.append(
+                step_delta.error_vectors(derivatives, by_cluster.error_vectors[:, j])
+            )
+            log_risks.append(derivatives.log_risks)
+            from_steps[j] += step_delta.own_variance(derivatives.increments)
+            excess_from_steps[j] += step_delta.own_variance(
+                derivatives.increments - mean_by_increment
+            )
+        shared = shared + np.stack(error_vectors, axis=1)
+        by_log_frailty = by_log_frailty + np.array(log_risks)
     out = [values]
     if by_cluster.with_se:
         # Given the parameters, the clusters' frailties are independent.

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._core.data import BEFORE_ORIGIN
 from ..._core.linearized import Linearized
 from ..._core.typing import Array
 from ..baseline_curves import SLACK, BaselineCurve, CoxCurve
@@ -26,8 +27,8 @@ class Steps:
     grid: Array
     increments: Linearized
     step: Array
-    slot: Array
-    kind: Array
+    increment: Array
+    transition: Array
     stepped: bool
 
     @classmethod
@@ -37,9 +38,11 @@ class Steps:
         step, which = np.divmod(np.arange((len(grid) - 1) * len(codes)), len(codes))
         rises = curve.increments(codes[which], grid[step], grid[step + 1]).value > 0
         step, stratum = step[rises], codes[which[rises]]
-        slot, kind = (np.ascontiguousarray(x) for x in np.nonzero(stratum[:, None] == strata))
+        increment, transition = (
+            np.ascontiguousarray(x) for x in np.nonzero(stratum[:, None] == strata)
+        )
         increments = curve.increments(stratum, grid[step], grid[step + 1])
-        return cls(grid, increments, step[slot], slot, kind, stepped)
+        return cls(grid, increments, step[increment], increment, transition, stepped)
 
     @cached_property
     def pointer(self) -> Array:
@@ -49,7 +52,7 @@ class Steps:
     @cached_property
     def rises(self) -> Array:
         """The increment of each entry."""
-        return self.increments.value[self.slot]
+        return self.increments.value[self.increment]
 
     def position(self, time: Array | float) -> Array:
         """Count the steps that have ended by some times; the origin is before all."""
@@ -59,14 +62,14 @@ class Steps:
 def steps_through(
     curve: BaselineCurve, strata: Array, times: Array, repeats: int = 1
 ) -> list[Steps]:
-    """Cut time up to the last of some times, with a cut at each. A time of -1 is the origin.
+    """Cut time up to the last of some times, with a cut at each.
 
     A Cox baseline of moderate size gets one set of steps, which is exact. Otherwise there is a
     second with twice the spacing, and the two extrapolate to the limit. That starts sooner if the
     steps are to be taken many times.
     """
     codes, last = np.unique(strata[strata >= 0]), max(times.max(), 0)
-    cuts = np.r_[-1, times]
+    cuts = np.r_[BEFORE_ORIGIN, times]
     if isinstance(curve, CoxCurve):
         edges = np.searchsorted(curve.times.stratum, [codes, codes + 1])
         events = np.concatenate([curve.times.time[first:end] for first, end in edges.T])
@@ -94,4 +97,4 @@ def steps_through(
     coarse = np.r_[cuts, np.linspace(0, last, _EVEN), np.interp(levels, total, probe)]
     coarse = np.unique(np.maximum(coarse, 0))
     fine = np.unique(np.r_[coarse, (coarse[1:] + coarse[:-1]) / 2])
-    return [Steps.of(curve, strata, np.r_[-1, grid], False) for grid in (fine, coarse)]
+    return [Steps.of(curve, strata, np.r_[BEFORE_ORIGIN, grid], False) for grid in (fine, coarse)]

@@ -11,17 +11,17 @@ from ..._core.typing import Array
 
 @dataclass(frozen=True)
 class Subjects:
-    """``log_risk`` is by subject and transition; ``loading`` adds an axis for the parameters."""
+    """``log_risk`` is by subject and transition; ``jacobian`` adds an axis for the parameters."""
 
     log_risk: Array
-    loading: Array
+    jacobian: Array
     weights: Array
 
     def __add__(self, other: Subjects) -> Subjects:
         """Multiply the risks by those of another set. One of the two has a single subject."""
         return Subjects(
             self.log_risk + other.log_risk,
-            self.loading + other.loading,
+            self.jacobian + other.jacobian,
             self.weights * other.weights,
         )
 
@@ -59,7 +59,7 @@ class Subjects:
                 np.sqrt(rank) * np.vstack([np.eye(rank), -np.eye(rank)]) if rank else scores[:1]
             )
             shares = (1 + places @ scores.T) * mass / mass.sum()
-            loading = np.tensordot(shares, self.loading[members], 1)
+            jacobian = np.tensordot(shares, self.jacobian[members], 1)
             weights = np.full(len(places), mass.sum() / len(places))
-            out.append((mean + places * sd @ axes[:, used].T, loading, weights))
+            out.append((mean + places * sd @ axes[:, used].T, jacobian, weights))
         return Subjects(*map(np.concatenate, zip(*out, strict=True)))

@@ -77,8 +77,8 @@ class PlugInFrailty(FrailtyPosterior):
     ) -> tuple[Array, Array]:
         """Give the log survival -x E[U], and E[U], in the known rows."""
         known = self.known[row]
-        log_laplace, mean = self.posterior.evaluate(row, np.where(known, 0, x), values, shift)
-        return np.where(known, -x * mean, log_laplace), mean
+        log_survival, mean = self.posterior.evaluate(row, np.where(known, 0, x), values, shift)
+        return np.where(known, -x * mean, log_survival), mean
 
     def log_variance(self) -> Array:
         """Give the posterior variance of log U where its mean is plugged in, and else zero."""

@@ -23,13 +23,13 @@ class CellFrailties(FittedFrailties):
         self,
         integrator: CellIntegrator,
         values: Array,
-        histories: Mapping[str, Array],
+        cells: Mapping[str, Array],
         exposures: Callable[[], Linearized],
     ) -> None:
         self.integrator, self.values, self._exposures = integrator, values, exposures
-        self.fitted = len(histories["events"])
+        self.fitted = len(cells["events"])
         padding = 0, len(integrator.cell_cluster) - self.fitted
-        self.events, self.exposure = (np.pad(histories[k], padding) for k in ("events", "exposure"))
+        self.events, self.exposure = (np.pad(cells[k], padding) for k in ("events", "exposure"))
 
     def within(self, clusters: Array) -> tuple[CellIntegrator, Array]:
         """Give the integrator of just some clusters, which must be sorted, and its cells."""
@@ -107,8 +107,8 @@ class CellPosterior(FrailtyPosterior):
             )
             return after.value - before.value, -factor * after.first[0]
 
-        log_laplace, mean = self._nodes[values.tobytes()].mix(self.owner[row[first]], given)
-        return log_laplace[same], mean[same]
+        log_survival, mean = self._nodes[values.tobytes()].mix(self.owner[row[first]], given)
+        return log_survival[same], mean[same]
 
     def log_variance(self) -> Array:
         """Give the variance of log U, for a gamma variable with the mean and variance of U."""

@@ -121,13 +121,13 @@ class _LaplacePosterior(FrailtyPosterior):
             centre - variance / 2 * (1 if self.typical or self.is_gamma.any() else informed)
         )
         variance = variance + np.sum(prior * (unseen & ~self.is_gamma), axis=1)
-        log_laplace, mean = np.empty((2, len(row)))
+        log_survival, mean = np.empty((2, len(row)))
         patterns, pattern = np.unique(unseen & self.is_gamma, axis=0, return_inverse=True)
         for i, new in enumerate(patterns):
             own = pattern.ravel() == i
             thetas = sorted(theta for theta in prior[0, new] if theta > 0)
-            log_laplace[own], mean[own] = _mixed(x[own] * scale[own], variance[own], thetas)
-        return log_laplace, mean * scale
+            log_survival[own], mean[own] = _mixed(x[own] * scale[own], variance[own], thetas)
+        return log_survival, mean * scale
 
     def log_variance(self) -> Array:
         return self._posterior_variance
@@ -150,8 +150,8 @@ def _mixed(x: Array, variance: Array, thetas: list[float]) -> tuple[Array, Array
         none, factor = np.zeros(len(point)), np.exp(w)
         family, value = (LogNormal(), variance[point]) if largest is None else (Gamma(), largest)
         values: Any = [value]
-        log_laplace, mean = updated(family, none, none, x[point] * factor, values)
-        return log_laplace, mean * factor
+        log_survival, mean = updated(family, none, none, x[point] * factor, values)
+        return log_survival, mean * factor
 
     if not thetas:
         return given(np.arange(len(x)), np.zeros(len(x)))

@@ -62,11 +62,11 @@ class MultivariateCellFrailties(CellFrailties, MultivariateFrailties):
         self,
         integrator: CellIntegrator,
         values: Array,
-        histories: Mapping[str, Array],
+        cells: Mapping[str, Array],
         exposures: Callable[[], Linearized],
         table: Array,
     ) -> None:
-        super().__init__(integrator, values, histories, exposures)
+        super().__init__(integrator, values, cells, exposures)
         self.table, self.shape = table, (len(table) - 1, table.shape[1])
 
     def for_rows(
@@ -104,7 +104,7 @@ class MultivariateCellFrailties(CellFrailties, MultivariateFrailties):
         )
         integral = self.integrator.integrate(self.events, self.exposure, self.values)
         own = np.nan_to_num(integral.cross / integral.slope, posinf=0, neginf=0)
-        out.loading[len(out.loading) - len(own) :] += own[:, cell]
+        out.jacobian[len(out.jacobian) - len(own) :] += own[:, cell]
         return out
 
 
@@ -147,5 +147,5 @@ class MultivariateLogNormalFrailties(MultivariateFrailties):
     def log_typical(self) -> Linearized:
         """The modes, with their derivatives."""
         out = self.frailties.effects.through(self.mode.b, lambda x: x, lambda y: y)
-        out.loading[len(out.loading) - len(self.values) :] += self.mode.sensitivity
+        out.jacobian[len(out.jacobian) - len(self.values) :] += self.mode.sensitivity
         return out

@@ -43,7 +43,7 @@ class Nodes:
         self, cluster: Array, given: Callable[[Array, Array], tuple[Array, Array]]
     ) -> tuple[Array, Array]:
         """Average a log Laplace transform and a mean, ``given`` a point and log V, over nodes."""
-        log_laplace, mean = np.empty((2, len(cluster)))
+        log_survival, mean = np.empty((2, len(cluster)))
         for part in chunks(len(cluster), self.sizes.max(), 200_000):
             sizes = self.sizes[cluster[part]]
             point, node = self.pairs(cluster[part])
@@ -55,9 +55,9 @@ class Nodes:
                 np.add.reduceat(weights, first),
                 np.add.reduceat(prior * np.expm1(logs), first),
             )
-            log_laplace[part] = np.where(lost > -0.5, np.log1p(lost), top + np.log(total))
+            log_survival[part] = np.where(lost > -0.5, np.log1p(lost), top + np.log(total))
             mean[part] = np.add.reduceat(weights * means, first) / total
-        return log_laplace, mean
+        return log_survival, mean
 
     def summary(self, alpha: float) -> PosteriorSummary:
         """Give the mean, standard deviation and equal-tailed interval of each cluster's V."""

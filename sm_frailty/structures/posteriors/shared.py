@@ -79,9 +79,9 @@ class _SharedPosterior(FrailtyPosterior):
     def evaluate(
         self, row: Array, x: Array, values: Array, shift: float = 0
     ) -> tuple[Array, Array]:
-        summed, (log_laplace, mean) = self.summed[row], np.empty((2, len(row)))
+        summed, (log_survival, mean) = self.summed[row], np.empty((2, len(row)))
         closed = row[~summed]
-        log_laplace[~summed], mean[~summed] = updated(
+        log_survival[~summed], mean[~summed] = updated(
             self.frailties.family,
             self.d[closed],
             self.s[closed] * np.exp(shift),
@@ -90,11 +90,11 @@ class _SharedPosterior(FrailtyPosterior):
         )
         if summed.any():
             exposure = x[summed]
-            log_laplace[summed], mean[summed] = self.frailties.nodes(values).mix(
+            log_survival[summed], mean[summed] = self.frailties.nodes(values).mix(
                 self.cluster[row[summed]],
                 lambda point, w: (-exposure[point] * np.exp(w + shift), np.exp(w + shift)),
             )
-        return log_laplace, mean
+        return log_survival, mean
 
     def log_variance(self) -> Array:
         frailties = self.frailties
