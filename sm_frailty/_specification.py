@@ -110,9 +110,21 @@ class Counts:
 class Specification:
     """Everything about a model that outlives ``remove_data``.
 
-    ``outcome_digest`` identifies the outcomes and weights in use, in any order, and
-    ``risk_set_digest`` the strata too: likelihoods with different digests cannot be compared.
-    ``left_out`` has the columns of the design that got no coefficient, if there are any.
+    Attributes
+    ----------
+    kind, design
+        The name of the model's class, and what it takes to code new data as its formula does.
+    families, components
+        The family of each level of frailty, and the frailties that have a distribution to report.
+    fe_names, fe_terms
+        The name of each coefficient (a fixed effect), and of the term that it comes from.
+    baseline_names, frailty_names, domains
+        The names of the other estimated parameters; the range of each in ``names``.
+    outcome_digest, risk_set_digest
+        Hashes of the outcomes and weights in use, in any order; the second covers the strata too.
+        Likelihoods with different digests cannot be compared.
+    notes, left_out
+        What the summary says of the data, and the columns of the design that got no coefficient.
     """
 
     kind: str

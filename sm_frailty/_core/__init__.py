@@ -1,1 +1,13 @@
-"""What every layer uses: checked arrays, automatic derivatives, numerics, messages and jobs."""
+"""What every layer uses.
+
+data, outcomes, left_out, ties
+    The checked rows of a fit, its causes or transitions, its dropped columns, and its tied times.
+jet, linearized, user_formulas
+    Values with derivatives: two orders for fitting, one for the delta method.
+numerics, typing
+    Root finding, quadrature and sums within groups; the names of array types.
+messages, formatting, aliases
+    Errors and warnings, printed numbers, and second spellings of arguments.
+jobs, packing
+    Running many fits at once; pickling the user's own functions and classes.
+"""

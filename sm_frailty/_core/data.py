@@ -117,6 +117,7 @@ class SurvivalData:
         The rows' labels in the user's table.
     groups, slopes
         The grouping of each frailty level or random-effect term, and each such term's design.
+        With several outcomes and a frailty, the one design has the indicators of the outcomes.
     cluster
         The independent units of the sandwich estimator, from ``cluster()``.
     outcome, subject

@@ -21,6 +21,7 @@ class Linearized:
     Attributes
     ----------
     value : ndarray of shape (values,)
+        The estimates.
     loading : ndarray of shape (parameters, values)
         The derivatives in the internal parameters.
     forward, backward

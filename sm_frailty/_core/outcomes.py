@@ -20,7 +20,7 @@ class Outcomes:
     Attributes
     ----------
     name, labels
-        The word for them, "cause" or "transition", and the label of each.
+        The word for them, "cause" or "trans", and the label of each.
     states, origin, target
         The labels of the states, and the positions of the two that each outcome links.
     events : (outcomes,)
@@ -29,8 +29,10 @@ class Outcomes:
         Each coefficient's column of the design, or -1 for a constant, and the outcomes it acts on.
     offset_acts_on : (offsets, outcomes)
         The outcomes that each offset acts on.
-    strata, strata_labels
-        The code of the baseline of each stratum and outcome; -1 if nobody was at risk.
+    strata : (the formula's strata, outcomes)
+        The code of the baseline that each uses; -1 if nobody was at risk.
+    strata_labels
+        The label of each baseline.
     """
 
     name: str

@@ -1,1 +1,1 @@
-"""The trees in which models and results are saved, and the migrations between their formats."""
+"""The trees in which fits are saved (``tree``), and their older formats (``migrations``)."""

@@ -17,12 +17,16 @@ span
     A stretch (start, stop] of one row's follow-up.
 exposure
     A, the cumulative hazard at U = 1, summed over the spans of a cell.
+ordinary
+    Of the same model without its frailties. A fit starts there.
 natural, internal, working
     The three scales of the parameters. The user sees natural values. A likelihood takes internal
     ones, which are for standardised covariates and time. Newton's method moves working ones, in
     which the frailty parameters are unconstrained too.
 nuisance
     Parameters too many for a dense information matrix, such as the jumps of a Cox baseline.
+active, moving
+    Not fixed and not on a boundary: said of an internal parameter, and of a working value.
 jet
     A value with its first and second derivatives; see ``_core/jet.py``.
 

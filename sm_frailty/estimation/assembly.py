@@ -33,18 +33,22 @@ from .two_stage import TwoStageFitter
 def make_fitter(
     structure: FrailtyStructure, data: SurvivalData, like: Estimate | None = None
 ) -> Fitter:
-    """Give the fitter of a model for some rows, with the knots and smoothing of ``like``."""
+    """Give the fitter of a model for some rows.
+
+    A refit, as in the bootstrap, keeps the knots and the smoothing of the estimate ``like``.
+    """
     if not structure.options.two_stage:
         return _joint_fitter(structure, like, data)
     # The first stage compares patients only within their own cluster.
-    both = data.groups[0].codes * len(data.strata) + data.strata.codes
-    labels, codes = np.unique(both, return_inverse=True)
+    cluster_and_stratum = data.groups[0].codes * len(data.strata) + data.strata.codes
+    labels, codes = np.unique(cluster_and_stratum, return_inverse=True)
     within = replace(data, strata=Grouping("", codes, pd.Index(labels)))
     first_stage = MarginalFitter(_likelihood(within, None, structure.options, None))
     return TwoStageFitter(data, first_stage, partial(_joint_fitter, structure, like))
 
 
 def _joint_fitter(structure: FrailtyStructure, like: Estimate | None, data: SurvivalData) -> Fitter:
+    """Fit everything together: by the exact integral if there is one, else by Laplace's method."""
     integrator = structure.integrator(data)
     if not isinstance(integrator, Effects):
         return MarginalFitter(_likelihood(data, integrator, structure.options, like))
@@ -67,13 +71,13 @@ def _likelihood(
         return CoxLikelihood(data, integrator, Coordinates.of(data), options.left_truncated, times)
     coordinates = parametric_coordinates(data, baseline, options.hazard_form)
     if like is not None:
-        settled = like.coordinates.baselines
+        baselines = like.coordinates.baselines
         if like.smoothing is not None:
-            settled = [replace(part, smoothing=like.smoothing) for part in settled]  # type: ignore[call-arg]
-        coordinates = replace(coordinates, baselines=settled)
+            baselines = [replace(part, smoothing=like.smoothing) for part in baselines]  # type: ignore[call-arg]
+        coordinates = replace(coordinates, baselines=baselines)
     is_proportional = options.hazard_form == Proportional.name
-    kind = ParametricLikelihood if is_proportional else GeneralHazardLikelihood
-    return kind(data, integrator, coordinates, options.left_truncated)
+    likelihood_class = ParametricLikelihood if is_proportional else GeneralHazardLikelihood
+    return likelihood_class(data, integrator, coordinates, options.left_truncated)
 
 
 @dataclass(eq=False)

@@ -98,7 +98,7 @@ class Coordinates:
 
     @property
     def size(self) -> int:
-        """The number of parameters before the frailty block."""
+        """The number of parameters before the frailty block: coefficients and baselines."""
         return self.block("frailty").start
 
     def split(self, params: Array) -> tuple[Array, ...]:

@@ -24,12 +24,12 @@ class Units:
     """The independent units of the sandwich estimator: any clusters, or else the subjects."""
 
     def __init__(self, data: SurvivalData, cluster: Array | None) -> None:
+        # A cluster() term overrides the frailty's own clusters.
         codes = cluster if data.cluster is None else data.cluster.codes
         alone = np.arange(len(data)) if data.subject is None else data.subject
         self.codes = alone if codes is None else codes
         self.count = int(self.codes.max()) + 1
-        # A row that stands for several observations is that many units, each with part of its
-        # score.
+        # A row with the frequency w is w units with 1/w of its score each, whose squares add up.
         self.scale = data.copies**-0.5 if codes is None else 1.0
 
     def total(self, by_row: Array) -> Array:

@@ -51,6 +51,7 @@ class CoxLikelihood(MarginalLikelihood):
     ) -> None:
         self._build_risk_sets = build_risk_sets
         self.times, self.jump_weights = times, times.weights
+        # Breslow's jumps d / (total risk) leave the partial likelihood plus sum(d log d - d).
         self.constant = np.sum(self.jump_weights * (1 - np.log(self.jump_weights)))
         super().__init__(data, integrator, coordinates, left_truncated)
 
@@ -100,8 +101,11 @@ class CoxPoint(MarginalPoint):
             self.jumps = likelihood.jump_weights / likelihood.risk_sets.over_risk_sets(self.risk)
             nuisance = np.log(self.jumps)
         self.nuisance = nuisance
-        rest = self._integrate(likelihood.risk_sets.over_spans(self.jumps, self.risk))
-        self.value = rest + float(np.sum(likelihood.jump_weights * nuisance) + likelihood.constant)
+        span_exposure = likelihood.risk_sets.over_spans(self.jumps, self.risk)
+        log_baseline_at_events = np.sum(likelihood.jump_weights * nuisance)
+        self.value = self._integrate(span_exposure) + float(
+            log_baseline_at_events + likelihood.constant
+        )
 
     def to_cells(self, change: Array, scale: Array | None = None) -> Array:
         """Give B @ change, the change in the cells' exposures for a change in the log jumps."""
@@ -111,7 +115,7 @@ class CoxPoint(MarginalPoint):
         )
 
     def to_jumps(self, by_cell: Array, scale: Array | None = None) -> Array:
-        """Apply the transpose of ``to_cells``. ``scale`` multiplies each span's risk."""
+        """Give B' @ by_cell. Here and in ``to_cells``, ``scale`` multiplies each span's risk."""
         likelihood, risk = self.likelihood, self.risk if scale is None else self.risk * scale
         return self.jumps * likelihood.risk_sets.over_risk_sets(risk, by_cell, likelihood.cell)
 
@@ -175,6 +179,7 @@ class CoxPoint(MarginalPoint):
         slopes = self._coefficient_slopes()
         gradient, information = self._derivatives(slopes)
         if not likelihood.has_frailty:
+            # Cox's own information: take off the squared means of the covariates in the risk sets.
             means = np.empty((len(slopes), len(self.jumps)))
             share = self.jumps / likelihood.jump_weights
             for out, x in zip(means, likelihood.span_exog, strict=True):

@@ -56,9 +56,13 @@ class Estimate:
     jump_times, log_jumps
         A Cox baseline, for the covariates at ``coordinates.centre``.
     cells
-        What the posterior of each frailty or random effect depends on.
+        What the posterior of the frailties depends on. With an exact likelihood that is each
+        cell's ``"events"`` and ``"exposure"``; see ``MarginalLikelihood.cell_histories``. With
+        Laplace's method it is the mode of the ``"effects"`` and the curvature there; see ``Mode``.
     smoothing
         The weight of a spline baseline's penalty.
+    method
+        ``"ml"``, ``"two_stage"``, or one of the other criteria of the Laplace fitter.
     penalty_weights
         The weights of any other penalties, by name.
     """
@@ -85,6 +89,11 @@ class Estimate:
     smoothing: float | None = None
     method: str = "ml"
     penalty_weights: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def is_laplace(self) -> bool:
+        """Whether Laplace's method integrated the frailties out."""
+        return "effects" in self.cells
 
     @property
     def frailty_values(self) -> Array:

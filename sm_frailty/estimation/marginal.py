@@ -45,7 +45,9 @@ class MarginalLikelihood(ABC):
     event_exog, event_offset : (k,) and float
         The same summed over the events, without the log weights.
     events : (the integrator's cells,)
+        The weighted number of events, d.
     cluster, cell_cluster : (rows,) and (cells,)
+        The cluster of each row and of each cell.
     """
 
     def __init__(
@@ -96,15 +98,10 @@ class MarginalLikelihood(ABC):
         self.intervals, owners = None, [own]
         if data.upper is not None:
             assert isinstance(integrator, SharedIntegrator)
-            owner, power = (
-                integrator.cell[data.interval_censored],
-                self.row_weights[data.interval_censored],
-            )
-            self.intervals = (
-                IntervalIntegrator(integrator.family, self.events, owner, power)
-                if len(owner)
-                else None
-            )
+            owner = integrator.cell[data.interval_censored]
+            power = self.row_weights[data.interval_censored]
+            if len(owner):
+                self.intervals = IntervalIntegrator(integrator.family, self.events, owner, power)
             owners.append(owner)
         self.cell_cluster = np.concatenate(owners + [own] * self.left_truncated)
 
@@ -151,6 +148,7 @@ class MarginalLikelihood(ABC):
 
     def integrate(self, exposure: Array, values: Array) -> Integral:
         """Integrate the frailty out, given the exposure of every cell."""
+        # Under left truncation the cells from here on have the exposure before entry.
         split = len(exposure) - self.left_truncated * len(self.events)
         if self.intervals is None:
             integral = self.integrator.integrate(self.events, exposure[:split], values)
@@ -189,7 +187,7 @@ class MarginalLikelihood(ABC):
         frailty, size = layout or self.integrator.layout, self.coordinates.size
         # The more events a cell has, the smaller the variance that it can tell from zero.
         tolerance = 1e-3 / np.sqrt(max(1, self.events.max() / 100))
-        boundaries = np.array([len(p.domain.edges) for p in frailty.parameters])
+        boundary_counts = np.array([len(p.domain.edges) for p in frailty.parameters])
 
         def flags(leading: bool, of_frailty: Iterable[bool]) -> Array:
             return np.array([*[leading] * size, *of_frailty], dtype=bool)
@@ -198,14 +196,16 @@ class MarginalLikelihood(ABC):
             evaluate,
             reparametrize=lambda x: [*x[:size], *frailty.internal(frailty.natural(x[size:]))],
             free=flags(True, (p.fixed is None for p in frailty.parameters)),
-            boundary_tolerance=np.r_[self._boundary_tolerances(), tolerance * (boundaries > 0)],
-            periodic=flags(False, boundaries > 1),
+            boundary_tolerance=np.r_[
+                self._boundary_tolerances(), tolerance * (boundary_counts > 0)
+            ],
+            periodic=flags(False, boundary_counts > 1),
             unidentified=lambda x: flags(False, frailty.unidentified(x[size:])),
             maxiter=maxiter,
         )
 
     def _boundary_tolerances(self) -> Array:
-        """Give those of the parameters before the frailty block; zero if unbounded."""
+        """Give ``Search.boundary_tolerance`` for the parameters before the frailty block."""
         return np.zeros(self.coordinates.size)
 
     @abstractmethod

@@ -41,7 +41,8 @@ def _unpenalized(point: Point) -> MarginalPoint:
 class MarginalFitter(Fitter):
     """Fits the ordinary model, which has no frailty, and climbs from there with the frailty added.
 
-    Its penalties count only in the copy that ``_with_weights`` gives.
+    ``fit`` first chooses the weights of any penalties, such as a spline's. ``_with_weights`` then
+    gives a copy of the fitter that applies them; the original maximises the likelihood alone.
     """
 
     def __init__(self, likelihood: MarginalLikelihood) -> None:
@@ -69,10 +70,10 @@ class MarginalFitter(Fitter):
 
     def fit(self, settings: Settings) -> Estimate:
         """Choose the penalties' weights, maximise, and test each variance against zero."""
-        weights, settled = choose_weights(self.penalties, self._trial_fits(settings))
+        weights, weights_converged = choose_weights(self.penalties, self._trial_fits(settings))
         fitter = self._with_weights(weights)
         best, null = fitter._maximum(settings)
-        best.converged &= settled
+        best.converged &= weights_converged
         tests = fitter._boundary_tests(best, null, settings.maxiter) if settings.lr_tests else []
         return fitter._estimate(best, settings.robust, tests)
 
@@ -135,22 +136,26 @@ class MarginalFitter(Fitter):
             return nulls[0], nulls[0]
 
         for null in nulls:
-            # It takes as much memory as the covariates, and is not needed again.
+            # This array takes as much memory as the covariates, and is not needed again.
             null.quadratic.sensitivity = None
         search, nuisance = self._search(self.likelihood, settings.maxiter), nulls[0].point.nuisance
         best = None if given is None else maximize(search, given, nuisance)
+        # Each search joins a start for the coefficients and the baseline to one for the frailty.
         # A baseline that ran off to infinity without the frailty is no place to start from.
-        bases = [null.x for null in nulls if null.converged and not null.drifting().any()]
-        if len(bases) < len(nulls) or len(starts) > 1:
-            bases += starts
+        regression_starts = [
+            null.x for null in nulls if null.converged and not null.drifting().any()
+        ]
+        if len(regression_starts) < len(nulls) or len(starts) > 1:
+            regression_starts += starts
         for values in self.integrator.starts:
             if best and best.converged and not self._may_be_local(search, best):
                 break
-            for base in bases:
-                start = np.r_[base, self.integrator.layout.working(values)]
+            for regression in regression_starts:
+                start = np.r_[regression, self.integrator.layout.working(values)]
                 climbed = maximize(search, start, nuisance)
                 best = climbed if best is None else better_of(best, climbed)
         assert best is not None
+        # If the frailty gained nothing, the maximum is on the boundary, at a variance of zero.
         if self.integrator.nests_ordinary and not best.point.value > nulls[0].point.value + 1e-7:
             at_zero = np.r_[nulls[0].x, np.zeros(len(self.integrator.parameters))]
             best = better_of(maximize(search, at_zero, nuisance), best)
@@ -197,6 +202,7 @@ class MarginalFitter(Fitter):
         likelihood, point = self.likelihood, _unpenalized(iterate.point)
         search, size = self._search(likelihood), self.coordinates.size
         inverse = invert_information(iterate.information)
+        # From the working values that moved to all the internal parameters.
         cov = iterate.jacobian @ inverse @ iterate.jacobian.T
         if robust:
             influence = self.influence(iterate)
@@ -206,16 +212,18 @@ class MarginalFitter(Fitter):
         is_shape = [False] * size + [p.depends_on is not None for p in self.integrator.parameters]
         x = np.where(search.unidentified(iterate.x) & np.array(is_shape, dtype=bool), 0, iterate.x)
         internal = np.array(search.reparametrize(list(x)), dtype=float)
-        params, natural_cov = self._delta_method(internal, cov, iterate.active)
+        params, natural_cov = self._to_natural_scale(internal, cov, iterate.active)
 
         first_entry, follow_up = self.data.follow_up_by_stratum()
         boundary, drifting = search.on_boundary(x), iterate.drifting()
-        flags = self.integrator.reported_flags(internal[size:], boundary[size:], drifting[size:])
+        frailty_on_edge, frailty_drifting = self.integrator.reported_flags(
+            internal[size:], boundary[size:], drifting[size:]
+        )
         return Estimate(
             params=params,
             cov=natural_cov,
-            on_edge=np.r_[boundary[:size], flags[0]].astype(bool),
-            drifting=np.r_[drifting[:size], flags[1]].astype(bool),
+            on_edge=np.r_[boundary[:size], frailty_on_edge].astype(bool),
+            drifting=np.r_[drifting[:size], frailty_drifting].astype(bool),
             llf=float(point.value),
             df=self._degrees_of_freedom(iterate, inverse, boundary[:size].sum()),
             converged=bool(iterate.converged and np.isfinite(inverse).all()),
@@ -247,7 +255,7 @@ class MarginalFitter(Fitter):
         hessian = iterate.jacobian.T @ point.penalty_information @ iterate.jacobian
         return float(count - (np.sum(inverse * hessian) + on_boundary))
 
-    def _delta_method(self, internal: Array, cov: Array, active: Array) -> tuple[Array, Array]:
+    def _to_natural_scale(self, internal: Array, cov: Array, active: Array) -> tuple[Array, Array]:
         """Carry internal parameters, and the active ones' covariance, to the natural scale."""
         with np.errstate(all="ignore"):
             natural = [as_jet(part) for part in self._natural(variables(internal))]
@@ -269,6 +277,7 @@ class MarginalFitter(Fitter):
         return Units(self.data, self.likelihood.cluster if self.likelihood.has_frailty else None)
 
     def _natural(self, internal: Sequence[Smooth]) -> list[Smooth]:
+        """Convert internal parameters to the natural ones that a user sees."""
         in_user_units = self.coordinates.to_user_units(internal)
         regression_part = [
             d.natural(x) for d, x in zip(self.coordinates.domains, in_user_units, strict=False)
@@ -276,6 +285,7 @@ class MarginalFitter(Fitter):
         return regression_part + self.integrator.reported(in_user_units[len(regression_part) :])
 
     def _internal(self, natural: Sequence[Smooth]) -> list[Smooth]:
+        """Undo ``_natural``."""
         in_user_units = [
             d.working(x) for d, x in zip(self.coordinates.domains, natural, strict=False)
         ]
@@ -284,6 +294,7 @@ class MarginalFitter(Fitter):
         )
 
     def _working(self, params: Array) -> Array:
+        """Convert natural parameters to the working values of the search."""
         internal, size = self._internal(list(params)), self.coordinates.size
         return np.r_[internal[:size], self.integrator.layout.working(internal[size:])]
 

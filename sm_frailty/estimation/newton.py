@@ -302,7 +302,8 @@ def _climb(search: Search, x: Array, nuisance: Array, maxiter: int) -> Iterate:
         if converged and iterate.quadratic.precise and _is_negligible(iterate, x, point):
             iterate.x, iterate.point = x, point
             break
-        # Newton's method is then within a step of the end, where the derivatives must be precise.
+        # A small gain means that the end is a step away, where the derivatives must be precise.
+        # Far from it, a step that gained about what it promised can do with rough ones.
         tolerance = TIGHT if gain < 1e-4 else _LOOSE
         steady = concave and point.value - iterate.point.value > 0.7 * gain
         if (
@@ -312,6 +313,7 @@ def _climb(search: Search, x: Array, nuisance: Array, maxiter: int) -> Iterate:
         ):
             tolerance = ROUGH
         iterate = differentiate(search, x, point, tolerance, iterate.quadratic)
+    # A long search whose second half gained almost nothing is heading towards infinity.
     if iterations >= 40 and iterate.point.value - history[iterations // 2][1] < 0.1:
         iterate.drift = iterate.x - history[iterations // 2][0]
     iterate.converged, iterate.iterations = converged and iterate.is_finite(), iterations

@@ -1,1 +1,13 @@
-"""Confidence intervals, tests, residuals and comparisons of fitted models."""
+"""Confidence intervals, tests, residuals and comparisons. Each function takes a ``FittedModel``.
+
+intervals, bootstrap, dependence, variance_posterior
+    Intervals for the parameters and for Kendall's tau; the posterior of a mixed model's variances.
+wald, heterogeneity, correlation, proportional_hazards
+    Tests of coefficients, of the frailty's variance and correlations, and of proportionality.
+hypothesis, refitting
+    What the tests share: their outcome, and the other models that they fit.
+comparison, nesting
+    Information criteria and likelihood-ratio tests; whether one fit is a special case of another.
+residuals, cluster_comparison
+    Residuals; which clusters stand out in a model with several outcomes.
+"""

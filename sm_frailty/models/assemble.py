@@ -50,10 +50,11 @@ def assemble(kind: str, prepared: Prepared, plan: Plan) -> AssembledModel:
     data = identification.data
     checks.check_baseline(data, options, plan.families)
     notes = structure.check(data)
+    # Which columns the baseline absorbs shows only in the risk sets or pieces, which a fitter has.
     fitter = make_fitter(structure, data)
     _check_against_the_baseline(identification, fitter, options)
     kept = identification.kept
-    if len(kept) < data.exog.shape[1]:
+    if len(kept) < data.exog.shape[1]:  # That left more columns out.
         data = identification.data
         fitter = make_fitter(structure, data)
     if (outcomes := options.outcomes) is not None:
@@ -84,14 +85,14 @@ def assemble(kind: str, prepared: Prepared, plan: Plan) -> AssembledModel:
         left_out=identification.left_out(),
     )
     assembled = AssembledModel(spec, data)
-    assembled.fitter = fitter
+    assembled.fitter = fitter  # It would otherwise be built again on first use.
     return assembled
 
 
 def _check_against_the_baseline(
     identification: Identification, fitter: Fitter, options: Options
 ) -> None:
-    """Deal with the columns that only tell the time, which a flexible baseline absorbs."""
+    """Leave out or refuse the columns that only tell the time, which the baseline absorbs."""
     if (variation := fitter.risk_set_variation()) is not None:
         where = " among those at risk at each event time"
         if options.two_stage:

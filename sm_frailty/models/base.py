@@ -29,6 +29,7 @@ from .foreign_options import unknown_option
 class SurvivalModel(LikelihoodModel):
     """The base of the models. Its ``params`` are on their natural scales, as in the results."""
 
+    # The class of each ``Specification.kind``, by which a saved model is rebuilt.
     kinds: ClassVar[dict[str, type[SurvivalModel]]] = {}
     _results_class: ClassVar[type[FrailtyResults]] = FrailtyResults
     _methods: ClassVar[tuple[str, ...]] = ("ml",)
@@ -42,6 +43,7 @@ class SurvivalModel(LikelihoodModel):
     def _attach(self, assembled: AssembledModel) -> None:
         """Present a specification and its rows as statsmodels expects."""
         spec, sample, set_by_subclass = assembled.spec, assembled.sample, set(vars(self))
+        # statsmodels needs some rows even for a model that was saved without them.
         stop = np.zeros(2) if sample is None else sample.stop
         exog = np.zeros((2, len(spec.fe_names))) if sample is None else sample.exog
         index, response = None if sample is None else sample.index, spec.design.parsed.response.text
@@ -54,6 +56,7 @@ class SurvivalModel(LikelihoodModel):
         self.assembled, self.formula = assembled, spec.design.formula
         self.data.xnames, self.data.ynames = spec.names, response
         self.nobs = spec.counts.observations
+        # Any other attribute is the user's, and is saved with the model.
         self._own_attributes = vars(self).keys() - set_by_subclass | {"_own_attributes"}
         if sample is None:
             self.remove_data()

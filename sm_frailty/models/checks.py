@@ -76,10 +76,10 @@ def _check_parametric_data(data: SurvivalData, baseline: Baseline, families: lis
             )
     strata = data.strata
     followed = sum_by(strata.codes, data.stop + data.interval_censored, len(strata)) > 0
-    barren = (sum_by(strata.codes, 1.0 * data.failed, len(strata)) == 0) | ~followed
-    if barren.any():
+    uninformative = (sum_by(strata.codes, 1.0 * data.failed, len(strata)) == 0) | ~followed
+    if uninformative.any():
         place = (
-            f"The stratum {listing(strata.labels[barren])} of {strata.name}"
+            f"The stratum {listing(strata.labels[uninformative])} of {strata.name}"
             if strata.name
             else "The sample"
         )

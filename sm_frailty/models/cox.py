@@ -152,5 +152,5 @@ def cox_options(ties: str = "efron", left_truncated: bool = False) -> Options:
 
 
 def assemble_cox(prepared: Prepared, options: Options) -> AssembledModel:
-    """Check the Cox model of some rows."""
+    """Give the Cox model of some prepared rows, checked and ready to fit."""
     return assemble("CoxFrailty", prepared, one_event_plan(prepared, options))

@@ -63,7 +63,7 @@ class Identification:
         return self._data if is_whole else replace(self._data, exog=self._data.exog[:, self.kept])
 
     def check_within_strata(self) -> None:
-        """Deal with the columns that the others and the baselines determine in every row."""
+        """Leave out or refuse the columns that the others and the strata determine in every row."""
         strata = self._data.strata
         means, sizes, gram = _centred(self._data.exog, strata)
         where = f" within each stratum of {strata.name}" if len(strata) > 1 else ""
@@ -88,17 +88,18 @@ class Identification:
                 raise self._error(main[place], others, "")
 
     def check_within_pieces(self, baselines: Sequence[Baseline]) -> None:
-        """Deal with the columns that only tell in which piece of a piecewise baseline a row is."""
+        """Leave out or refuse the columns that only tell the piece of a piecewise baseline."""
         data = self.data
-        if data.start is None or not (baselines and isinstance(baselines[0], Piecewise)):
+        piecewise = [baseline for baseline in baselines if isinstance(baseline, Piecewise)]
+        if data.start is None or not piecewise:
             return
         scaled = (data.exog - data.exog.mean(axis=0)) / np.ptp(data.exog, axis=0)
         gram = np.zeros((len(self.kept),) * 2)
         ends = np.where(
             data.interval_censored, data.stop if data.upper is None else data.upper, data.stop
         )
-        for stratum, baseline in enumerate(baselines):
-            edges = np.r_[0, getattr(baseline, "cuts"), np.inf]  # noqa: B009
+        for stratum, baseline in enumerate(piecewise):
+            edges = np.r_[0, baseline.cuts, np.inf]
             own = np.flatnonzero(data.strata.codes == stratum)
             for low, high in pairwise(edges):
                 exposed = scaled[own[(data.start[own] < high) & (ends[own] > low)]]

@@ -167,6 +167,7 @@ class MixedCox(SurvivalModel):
 def _assemble(
     prepared: Prepared, ties: str, covariance: Mapping[str, Any] | None
 ) -> AssembledModel:
+    """Give the mixed model of some prepared rows, checked and ready to fit."""
     choose("ties", ties, ("efron", "breslow"))
     if not isinstance(covariance, Mapping | None):
         raise TypeError('covariance must name its grouping, as in covariance={"id": matrix}.')

@@ -162,7 +162,7 @@ def _column_names(given: Mapping[str, str] | None) -> dict[str, str]:
 
 
 def _by_transition(prepared: Prepared, options: Options, shared_baselines: Any) -> Stacked:
-    """Give each transition its stratum and coefficients. The table has its rows already."""
+    """Give each transition its stratum and coefficients. A long table needs no further rows."""
     data, columns = prepared.data, prepared.roles
     outcome, found = factorize(columns["trans"])
     labels = found.tolist()
@@ -179,7 +179,8 @@ def _by_transition(prepared: Prepared, options: Options, shared_baselines: Any) 
             'status). If the times run from the entry into each state, pass clock="reset".'
         )
     data = replace(data, outcome=outcome, subject=factorize(columns["id"])[0])
-    owners, rows = baseline_owners(shared_baselines, labels, "trans"), np.arange(len(data))
+    owners = baseline_owners(shared_baselines, labels, "trans")
+    rows = np.arange(len(data))
     return stack(prepared, data, rows, "trans", labels, (states, origin, target), owners)
 
 

@@ -19,7 +19,7 @@ from .families import read_families
 def one_event_plan(
     prepared: Prepared, options: Options, families: list[Frailty] | None = None
 ) -> Plan:
-    """Fit the rows as they are; by default, with the families of the ``frailty()`` terms."""
+    """Plan to fit the rows as they are; by default, with the ``frailty()`` terms' families."""
     data, design = prepared.data, prepared.design
     families = read_families(prepared) if families is None else families
     if options.is_cox and data.upper is not None:

@@ -70,7 +70,7 @@ def read_frailty_term(
 def several_outcomes_plan(
     prepared: Prepared, options: Options, families: list[Frailty], stacked: Stacked
 ) -> Plan:
-    """Fit the stacked rows. A frailty's random slopes are the indicators of the outcomes."""
+    """Plan to fit the stacked rows, whose ``slopes`` become the indicators of their outcomes."""
     if options.two_stage and not (options.is_cox and families):
         raise UnsupportedError('two_stage=True needs baseline="cox" and a frailty(g) term.')
     data = with_near_times_tied(stacked.data) if options.is_cox else stacked.data

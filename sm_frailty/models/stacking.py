@@ -112,6 +112,7 @@ def check_size(prepared: Prepared, rows: int, name: str, labels: list[Any], owne
 
 
 def _strata(given: Grouping, baseline: Array, labels: list[Any], name: str) -> Grouping:
+    """Cross the formula's strata with the outcome whose ``baseline`` each row uses."""
     used, codes = np.unique(baseline * len(given) + given.codes, return_inverse=True)
     index = pd.Index(labels, name=name)[used // len(given)]
     if not given.name:
@@ -133,7 +134,8 @@ def stack(
     """Give each outcome a stratum and coefficients of its own.
 
     ``data`` already has one row for each outcome at risk, made from the prepared ``row``.
-    ``links`` has the states, and each outcome's origin and target.
+    ``name`` and ``labels`` are as in ``Outcomes``. ``links`` has the states, and each outcome's
+    origin and target. ``owners`` comes from ``baseline_owners``.
     """
     outcome, count = data.outcome, len(labels)
     assert outcome is not None
@@ -146,6 +148,7 @@ def stack(
     columns = _coefficients(prepared, labels, name, owners)
     check_size(prepared, len(data), name, labels, owners)
     strata = _strata(data.strata, owners[outcome], labels, name)
+    # For each of the formula's strata and each outcome, the stratum to fit; -1 if it has no rows.
     table = np.full((len(data.strata), count), -1)
     table[data.strata.codes, owners[outcome]] = strata.codes
     offsets = [_acts_on(o.outcomes, prepared, labels, name) for o in prepared.design.parsed.offsets]

@@ -17,12 +17,13 @@ def entry_times(prepared: Prepared) -> Array:
     columns of the history itself cannot be checked.
     """
     assert prepared.histories is not None
-    used, (rows, whole) = prepared.positions, prepared.histories
+    used, (rows, is_checkable) = prepared.positions, prepared.histories
     subject, state = (pd.factorize(rows[role])[0] for role in ("id", "from"))
     start = rows["start"].to_numpy()
-    if whole.any():
-        check_histories(*(rows.loc[whole, name].to_numpy() for name in rows.columns))
+    if is_checkable.any():
+        check_histories(*(rows.loc[is_checkable, name].to_numpy() for name in rows.columns))
     order = np.lexsort((start, subject))
-    opens = np.r_[True, (np.diff(subject[order]) != 0) | (np.diff(state[order]) != 0)]
-    entered = pd.Series(start[order][opens][np.cumsum(opens) - 1], rows.index[order])
+    opens_stay = np.r_[True, (np.diff(subject[order]) != 0) | (np.diff(state[order]) != 0)]
+    stay_starts, stay_of_row = start[order][opens_stay], np.cumsum(opens_stay) - 1
+    entered = pd.Series(stay_starts[stay_of_row], rows.index[order])
     return entered[used].to_numpy()

@@ -1,1 +1,37 @@
-"""Curves, state probabilities and frailties from a fitted model, with their standard errors."""
+"""Curves, state probabilities and frailties from a fitted model, with their standard errors.
+
+A survival curve is S(t) = E[exp(-U A(t))], where the exposure A(t) is the cumulative hazard at a
+frailty U of one. To follow one, start at ``curves.predict``. It builds the curve in three stages,
+each of which carries its derivatives along for ``delta_method``:
+
+1. ``baseline_curves`` gives H0(t).
+2. ``covariate_curves`` gives A(t), which is exp(eta) H0(t) under proportional hazards.
+3. ``row_hazards`` averages over U, by a ``FrailtyPosterior`` from ``structures/posteriors``.
+
+Words
+-----
+row, point
+    A row of the new data; one of those rows at one time.
+target, estimand
+    Who the prediction is for, with what is assumed of their frailty; what is predicted.
+estimation error
+    An estimate less the truth, to first order in the parameters. Its standard deviation is the
+    standard error.
+
+The words of ``estimation`` (cell, exposure, internal parameters) keep their meanings.
+
+Other files
+-----------
+fitted_model
+    The record of a fit, which every function here takes.
+new_data, encoding
+    Reading the target; coding new data into the fit's columns.
+intervals, table
+    Confidence intervals, and the tables that a prediction comes in.
+states, incidence, occupancy/
+    Several outcomes: state probabilities, cumulative incidence, and the engine behind both.
+frailty_terms, cluster_effects
+    Choosing one of a model's frailties; each cluster's predicted frailty or random effects.
+risk_table
+    Risk sets for the Kaplan-Meier and Nelson-Aalen estimators.
+"""

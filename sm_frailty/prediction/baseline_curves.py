@@ -44,7 +44,7 @@ class BaselineCurve(ABC):
         return Linearized(self.coefficients @ exog + offset, jacobian)
 
     def increments(self, stratum: Array, start: Array, stop: Array) -> Linearized:
-        """Give the chances of a transition that a product integral sums across each span."""
+        """Give the hazard increments of the Aalen-Johansen product, across each span."""
         return self.cumulative(stratum, start, stop)
 
     @abstractmethod
@@ -70,6 +70,7 @@ class ParametricCurve(BaselineCurve):
     """Each stratum's baseline in closed form."""
 
     def _strata(self, stratum: Array) -> Iterator[tuple[Array, Baseline, slice, list[Any]]]:
+        """Give each stratum's points, its baseline, and its parameters' positions and jets."""
         blocks = self.coordinates.baseline_blocks
         for code in np.unique(stratum):
             own = variables(self.estimate.internal[blocks[code]])
@@ -79,10 +80,8 @@ class ParametricCurve(BaselineCurve):
         self, stratum: Array, start: Array, stop: Array, ends_in_event: Any = False
     ) -> Linearized:
         """Give the cumulative hazard across each (start, stop]."""
-        out, unit = (
-            Linearized(np.zeros(len(stop)), self._zero_jacobian(len(stop))),
-            self.coordinates.time_unit,
-        )
+        out = Linearized(np.zeros(len(stop)), self._zero_jacobian(len(stop)))
+        unit = self.coordinates.time_unit
         for chosen, baseline, block, own in self._strata(stratum):
             ends = SpanEnds(start[chosen] / unit, stop[chosen] / unit)
             jet = baseline._cumulative(ends.times, *own)
@@ -94,10 +93,8 @@ class ParametricCurve(BaselineCurve):
         """Give the hazard at each time."""
         if bandwidth is not None:
             raise ValueError("bandwidth smooths a Cox baseline; this one is already smooth.")
-        out, unit = (
-            Linearized(np.zeros(len(time)), self._zero_jacobian(len(time))),
-            self.coordinates.time_unit,
-        )
+        out = Linearized(np.zeros(len(time)), self._zero_jacobian(len(time)))
+        unit = self.coordinates.time_unit
         for chosen, baseline, block, own in self._strata(stratum):
             jet = baseline._log_hazard(np.maximum(time[chosen] / unit, 1e-300), *own)
             out.value[chosen] = hazard = np.exp(jet.value) / unit
@@ -129,16 +126,19 @@ class CoxCurve(BaselineCurve):
         return Linearized(
             coverage.over_spans(jumps, ones),
             self._zero_jacobian(len(stop)),
-            lambda change: coverage.over_spans(jumps * change, ones),
-            lambda by_span: jumps * coverage.over_risk_sets(by_span),
-            lambda variances: coverage.over_spans(jumps**2 * variances, ones),
+            forward=lambda change: coverage.over_spans(jumps * change, ones),
+            backward=lambda by_span: jumps * coverage.over_risk_sets(by_span),
+            squared=lambda variances: coverage.over_spans(jumps**2 * variances, ones),
         )
 
     def increments(self, stratum: Array, start: Array, stop: Array) -> Linearized:
-        """Sum events over those at risk. Efron's larger jumps would not give Aalen-Johansen."""
+        """Give the sum of d / n, for d events among a total risk of n, across each span.
+
+        Efron's jumps at a tie are 1 / n and then larger, so only the first of them is used.
+        """
         times, sizes, ones = self.times, self.times.sizes, np.ones(len(stop))
-        whole = replace(times, edges=np.arange(len(times.edges), dtype=np.int32))
-        coverage = Coverage.of(whole, stratum, start * SLACK, stop * SLACK)
+        one_jump_each = replace(times, edges=np.arange(len(times.edges), dtype=np.int32))
+        coverage = Coverage.of(one_jump_each, stratum, start * SLACK, stop * SLACK)
         first = self.jumps[times.edges[:-1]]
         return Linearized(
             coverage.over_spans(first * sizes, ones),

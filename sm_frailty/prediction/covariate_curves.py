@@ -23,14 +23,17 @@ WithError = tuple[Array, list[Contribution]]
 
 
 class CovariateCurves(ABC):
-    """In each method, ``row`` says which of the rows each point belongs to."""
+    """The hazards of some rows at a frailty of one.
+
+    In each method, ``row`` says which of the rows each point belongs to.
+    """
 
     def __init__(self, curve: BaselineCurve, rows: Rows) -> None:
         self.curve, self.rows, self.linear = curve, rows, curve.linear(rows)
 
     @abstractmethod
     def across(self, row: Array, start: Array, stop: Array, least: float = 0) -> WithError:
-        """Give the cumulative hazard across each (start, stop]; ``least`` stands in for none."""
+        """Give the cumulative hazard across each (start, stop]; a zero becomes ``least``."""
 
     @abstractmethod
     def log_hazard(self, row: Array, time: Array, bandwidth: float | None) -> WithError:
@@ -54,7 +57,8 @@ def _distinct(*columns: Array) -> tuple[list[Array], Array]:
     return [column[first] for column in columns], key
 
 
-def _of_logarithm(values: Linearized, index: Array) -> Contribution:
+def _log_contribution(values: Linearized, index: Array) -> Contribution:
+    """Give the estimation error of the logarithms of ``values[index]``: d log x = dx / x."""
     level = values.value[index]
     return Contribution(
         np.divide(1, level, out=np.zeros(len(level)), where=level > 0), values, index
@@ -67,7 +71,7 @@ class ProportionalCurves(CovariateCurves):
     def _risk(self, row: Array | slice) -> Array:
         return Proportional.relative_hazard(self.linear.value[row])
 
-    def of_risk(self, row: Array) -> Contribution:
+    def risk_contribution(self, row: Array) -> Contribution:
         """Give the estimation error of the log of the rows' relative hazards."""
         return Contribution(np.ones(len(row)), self.linear, row)
 
@@ -76,14 +80,14 @@ class ProportionalCurves(CovariateCurves):
         distinct, index = _distinct(self.rows.stratum[row], start, stop)
         baseline = self.curve.cumulative(*distinct)
         value = self._risk(row) * np.maximum(baseline.value[index], least)
-        return value, [self.of_risk(row), _of_logarithm(baseline, index)]
+        return value, [self.risk_contribution(row), _log_contribution(baseline, index)]
 
     def log_hazard(self, row: Array, time: Array, bandwidth: float | None) -> WithError:
         """Give eta + log h0(t)."""
         (stratum, at), index = _distinct(self.rows.stratum[row], time)
         baseline = self.curve.hazard(stratum, at, bandwidth)
         value = self.linear.value[row] + np.log(baseline.value[index])
-        return value, [self.of_risk(row), _of_logarithm(baseline, index)]
+        return value, [self.risk_contribution(row), _log_contribution(baseline, index)]
 
     def cell_exposures(self, spans: Spans, cells: int) -> Linearized:
         """Sum exp(eta) (H0(stop) - H0(start)) within cells."""
@@ -128,10 +132,8 @@ class GeneralCurves(CovariateCurves):
         return out
 
     def _cumulative(self, row: Array, start: Array, stop: Array) -> Linearized:
-        form, unit = (
-            HAZARD_FORMS[self.curve.coordinates.hazard_form],
-            self.curve.coordinates.time_unit,
-        )
+        form = HAZARD_FORMS[self.curve.coordinates.hazard_form]
+        unit = self.curve.coordinates.time_unit
         return self._by_stratum(
             row,
             lambda base, own, eta, params: form.across(
@@ -142,16 +144,14 @@ class GeneralCurves(CovariateCurves):
     def across(self, row: Array, start: Array, stop: Array, least: float = 0) -> WithError:
         """Give H(stop | eta) - H(start | eta)."""
         found = self._cumulative(row, start, stop)
-        return np.maximum(found.value, least), [_of_logarithm(found, np.arange(len(row)))]
+        return np.maximum(found.value, least), [_log_contribution(found, np.arange(len(row)))]
 
     def log_hazard(self, row: Array, time: Array, bandwidth: float | None) -> WithError:
         """Give log h(t | eta)."""
         if bandwidth is not None:
             raise ValueError("bandwidth smooths a Cox baseline; this one is already smooth.")
-        form, unit = (
-            HAZARD_FORMS[self.curve.coordinates.hazard_form],
-            self.curve.coordinates.time_unit,
-        )
+        form = HAZARD_FORMS[self.curve.coordinates.hazard_form]
+        unit = self.curve.coordinates.time_unit
         at = np.maximum(time / unit, 1e-300)
         found = self._by_stratum(
             row, lambda base, own, eta, params: form.at(base, at[own], eta, params)

@@ -45,7 +45,11 @@ class Estimand:
 def predict(
     fitted: FittedModel, target: Target, estimand: Estimand, alpha: float | None
 ) -> PredictionTable:
-    """Predict for some rows; with ``alpha=None``, without standard errors."""
+    """Predict for some rows; with ``alpha=None``, without standard errors.
+
+    The curves are computed at *points*: ``row`` has each point's row and ``at`` its time. Rows of
+    the new data with a missing value are not ``kept``, and are NaN in the tables.
+    """
     which, times, with_se = estimand.which, estimand.times, alpha is not None
     choose("which", which, _WHICH)
     choose("scale", estimand.scale, SCALES)
@@ -71,7 +75,7 @@ def predict(
             row, at = row.repeat(len(grid)), np.tile(grid, len(kept))
         if times is not None:
             warn_if_beyond_follow_up(fitted, new.rows.stratum[row], at)
-        intervals = _curve(fitted, hazards, row, at, estimand, with_se)
+        intervals = _hazard_or_survival(fitted, hazards, row, at, estimand, with_se)
 
     def table(values: Array) -> Any:
         full = np.full((len(index), len(values) // len(kept)), np.nan)
@@ -89,7 +93,7 @@ def _standard_error(fitted: FittedModel, found: LogEstimate, with_se: bool) -> A
 
 
 @np.errstate(all="ignore")
-def _curve(
+def _hazard_or_survival(
     fitted: FittedModel,
     hazards: RowHazards,
     row: Array,
@@ -97,6 +101,7 @@ def _curve(
     estimand: Estimand,
     with_se: bool,
 ) -> _Intervals:
+    """Estimate the log hazard or log cumulative hazard, from which the intervals follow."""
     if estimand.which == "hazard":
         found = hazards.log_hazard(row, time, with_se, estimand.bandwidth)
     else:
@@ -167,7 +172,7 @@ def baseline_hazard(
     hazards = RowHazards(fitted.curve, rows, frailty, from_origin, counted=False)
     row, at = rows.stratum.repeat(len(grid)), np.tile(grid, count)
     which = "cumulative_hazard" if cumulative else "hazard"
-    intervals = _curve(
+    intervals = _hazard_or_survival(
         fitted, hazards, row, at, Estimand(which, grid, 0, bandwidth, "log-log"), True
     )
     beyond = fitted.is_cox & (at > fitted.estimate.follow_up[row])
@@ -193,16 +198,17 @@ def marginal_hazard_ratio(
         grid = np.unique(np.r_[0, fitted.curve.default_times()])
     else:
         grid = checked_times(times)
-    a, first = read_target(fitted, Target(exposed, "marginal"))
-    b, second = read_target(fitted, Target(reference, "marginal"))
-    if len(a.index) != 1 or len(b.index) != 1 or a.rows.stratum[0] != b.rows.stratum[0]:
+    new, first = read_target(fitted, Target(exposed, "marginal"))
+    other, second = read_target(fitted, Target(reference, "marginal"))
+    is_one_row_each = len(new.index) == len(other.index) == 1
+    if not is_one_row_each or new.rows.stratum[0] != other.rows.stratum[0]:
         raise ValueError("exposed and reference must be one row each, in the same stratum.")
     row = np.zeros(len(grid), dtype=np.intp)
     if times is not None:
-        warn_if_beyond_follow_up(fitted, a.rows.stratum[row], grid)
+        warn_if_beyond_follow_up(fitted, new.rows.stratum[row], grid)
     with np.errstate(all="ignore"):
         top, bottom = (part.log_relative_hazard(row, grid, True) for part in (first, second))
-        negated = [Contribution(-c.slope, c.linearized, c.index) for c in bottom.contributions]
+        negated = [part.times(-1) for part in bottom.contributions]
         se = np.sqrt(fitted.delta_method.variance(top.contributions + negated))
         ratio, _, lower, upper = symmetric_interval(
             top.value - bottom.value, se, normal_quantile(alpha)

@@ -25,11 +25,19 @@ _MOST_ENTRIES = 200_000_000
 
 @dataclass(frozen=True)
 class Contribution:
-    """A part of an estimation error: at point i, ``slope[i]`` times that of value ``index[i]``."""
+    """One part of the estimation error of a prediction at some points.
+
+    At point i it is ``slope[i]`` times the estimation error of ``linearized.value[index[i]]``. Many
+    points can so share one value, as all the rows of a stratum share H0(t).
+    """
 
     slope: Array
     linearized: Linearized
     index: Array
+
+    def times(self, factor: Array | float) -> Contribution:
+        """Apply the chain rule, for a function with the derivative ``factor`` at each point."""
+        return Contribution(self.slope * factor, self.linearized, self.index)
 
 
 class DeltaMethod:
@@ -41,7 +49,11 @@ class DeltaMethod:
 
         variance = (g - Sj)' V (g - Sj) + j' J^-1 j.
 
-    A sandwich replaces V and J^-1, and adds the covariance between the two parts.
+    A sandwich replaces V and J^-1, and adds the covariance between the two parts. A parametric
+    baseline has no jumps, and leaves g' V g.
+
+    Curves use ``variance``. State probabilities, which depend on every step of the baseline, use
+    ``error_vectors``, ``variance_of`` and ``independent_part``.
     """
 
     def __init__(self, estimate: Estimate, expand: Callable[[], LocalLikelihood]) -> None:
@@ -57,71 +69,72 @@ class DeltaMethod:
         assert isinstance(self.local_likelihood.point, CoxPoint)
         return self.local_likelihood.point
 
-    def _divide(self, by_jump: Array) -> Array:
+    def _solve(self, by_jump: Array) -> Array:
+        """Multiply by J^-1."""
         return self._point.solve(by_jump, _TOLERANCE)[0]
 
     def _jump_covariance(self, by_jump: Array) -> Array:
         """Multiply by the covariance of the log jumps, with the other parameters fixed."""
-        solved = self._divide(by_jump)
+        solved = self._solve(by_jump)
         if self.local_likelihood.sandwich is None:
             return solved
         units = self.local_likelihood.sandwich[0]
         by_row = units.to_rows(units.total(self._point.jump_scores(solved)))
-        return self._divide(self._point.jump_scores_transposed(by_row))
+        return self._solve(self._point.jump_scores_transposed(by_row))
 
     @cached_property
     def _cross_covariance(self) -> Array | None:
-        """How the other parameters times_covariance with that part; under the model they do not."""
+        """The sandwich's covariance of the two parts, (parameters, jumps); None without one."""
         if self.local_likelihood.sandwich is None:
             return None
         units, influence = self.local_likelihood.sandwich
         rows = [
-            self._divide(self._point.jump_scores_transposed(units.to_rows(row)))
-            for row in influence
+            self._solve(self._point.jump_scores_transposed(units.to_rows(row))) for row in influence
         ]
         return np.reshape(rows, (len(influence), len(self.estimate.log_jumps)))
 
-    def _jacobians(self, linearized: Linearized) -> tuple[Array, Array]:
-        """Give the loading when the jumps follow the parameters, and the covariance with them."""
+    def _total_and_cross(self, linearized: Linearized) -> tuple[Array, Array]:
+        """Give g - Sj, and the parameters' covariance with the jumps' part, value by value."""
         forward, shape = linearized.forward, linearized.jacobian.shape
         if forward is None:
             return linearized.jacobian, np.zeros(shape)
         sensitivity, cross = self.local_likelihood.quadratic.sensitivity, self._cross_covariance
         assert sensitivity is not None
         total = linearized.jacobian - np.reshape([forward(row) for row in sensitivity], shape)
-        return total, (
-            np.zeros(shape) if cross is None else np.reshape([forward(row) for row in cross], shape)
-        )
+        if cross is None:
+            return total, np.zeros(shape)
+        return total, np.reshape([forward(row) for row in cross], shape)
 
     def variance(self, contributions: Sequence[Contribution]) -> Array:
         """Give the variance of the sum of some contributions, at each point."""
         cov, points = self.estimate.internal_cov, len(contributions[0].index)
-        jacobians = [self._jacobians(contribution.linearized) for contribution in contributions]
-        out = np.empty(points)
-        for part in chunks(points, len(cov)):
-            total, cross = (
-                sum(
-                    t.slope[part] * pair[side][:, t.index[part]]
-                    for t, pair in zip(contributions, jacobians, strict=True)
-                )
-                for side in (0, 1)
-            )
-            out[part] = np.sum(total * (cov @ total + 2 * cross), axis=0)
-        return np.maximum(
-            out + self._jump_variance([t for t in contributions if t.linearized.forward]), 0
+        totals, crosses = zip(
+            *(self._total_and_cross(c.linearized) for c in contributions), strict=True
         )
+
+        def summed(by_value: Sequence[Array], part: slice) -> Any:
+            pairs = zip(contributions, by_value, strict=True)
+            return sum(c.slope[part] * matrix[:, c.index[part]] for c, matrix in pairs)
+
+        from_parameters = np.empty(points)
+        for part in chunks(points, len(cov)):
+            total, cross = summed(totals, part), summed(crosses, part)
+            from_parameters[part] = np.sum(total * (cov @ total + 2 * cross), axis=0)
+        from_jumps = self._jump_variance([c for c in contributions if c.linearized.forward])
+        return np.maximum(from_parameters + from_jumps, 0)
 
     @property
     def _jumps_are_independent(self) -> bool:
+        """Whether J is diagonal, as it is without a frailty, and no sandwich replaces it."""
         return not self._point.likelihood.has_frailty and self.local_likelihood.sandwich is None
 
     @cached_property
     def _directions(self) -> tuple[Array, Array]:
-        """Changes in the log jumps that carry all the covariance of their sums over bins of time.
+        """Two sets of changes in the log jumps, D and E, each of shape (about bins, jumps).
 
-        The second set does the same for independent jumps. What the bins do not tell is nearly
-        independent, so the covariance is that of independent jumps, plus the first set's, less the
-        second's.
+        They approximate the jumps' covariance by that of independent jumps, plus D'D, less E'E.
+        D'D has all the true covariance of the jumps' sums over bins of time, and E'E takes off
+        what independent jumps would give those sums. What the sums leave is nearly independent.
         """
         point = self._point
         times, jumps = point.likelihood.times, len(point.jumps)
@@ -143,85 +156,92 @@ class DeltaMethod:
         kept = values > 1e-9 * values.max()
         return (axes[:, kept] / np.sqrt(values[kept])).T @ images, independent
 
-    def _images(self, linearized: Linearized, side: int) -> Array:
+    def _along_directions(self, linearized: Linearized, which: int) -> Array:
+        """Give the changes in some values along each of D (``which`` is 0) or of E (1)."""
         size = len(linearized.value)
         if self.estimate.jump_times is None or self._jumps_are_independent:
             return np.empty((0, size))
         forward = linearized.forward or (lambda _: np.zeros(size))
-        rows = self._directions[side]
+        rows = self._directions[which]
         return np.reshape([forward(row) for row in rows], (len(rows), size))
 
     def error_vectors(self, linearized: Linearized) -> Array:
-        """Express the estimation errors of some values in coordinates that all values share.
+        """Write the estimation error of each value as a column, in one basis for all values.
 
-        The result has shape (coordinates, values), and ``variance_of`` turns it into variances.
+        A column stacks the two parts of ``_total_and_cross`` and the changes along D. A linear
+        combination of values has that combination of columns, so the chain rule applies to them.
         """
-        return np.vstack([*self._jacobians(linearized), self._images(linearized, 0)])
+        return np.vstack(
+            [*self._total_and_cross(linearized), self._along_directions(linearized, 0)]
+        )
 
-    def variance_of(self, error_vectors: Array) -> Array:
-        """Give the variances that coordinates along the first axis stand for."""
+    def variance_of(self, vectors: Array) -> Array:
+        """Give the variances that some ``error_vectors``, along the first axis, stand for.
+
+        The caller adds what ``independent_part`` gives.
+        """
         cov = self.estimate.internal_cov
-        total, cross, rest = np.split(error_vectors, [len(cov), 2 * len(cov)])
+        total, cross, rest = np.split(vectors, [len(cov), 2 * len(cov)])
         return np.sum(total * (np.tensordot(cov, total, 1) + 2 * cross), 0) + np.sum(rest**2, 0)
 
     def independent_part(self, linearized: Linearized) -> tuple[Array, Array]:
-        """Give the variances under independent jumps, and the part that ``error_vectors`` has."""
+        """Give the values' variances under independent jumps, and their changes along E.
+
+        The squares of the second come off the first, since ``error_vectors`` cover that part.
+        """
         if linearized.squared is None:
             return np.zeros(len(linearized.value)), np.empty((0, len(linearized.value)))
-        return linearized.squared(1 / self._point.likelihood.jump_weights), self._images(
-            linearized, 1
-        )
+        variances = linearized.squared(1 / self._point.likelihood.jump_weights)
+        return variances, self._along_directions(linearized, 1)
 
     def _binned_variance(self, contributions: Sequence[Contribution]) -> Array:
+        """Approximate j' J^-1 j at each point by the ``_directions``."""
+
         def along(change: Array, parts: Sequence[Contribution]) -> Any:
             return sum(
-                t.slope * cast(LinearMap, t.linearized.forward)(change)[t.index] for t in parts
+                c.slope * cast(LinearMap, c.linearized.forward)(change)[c.index] for c in parts
             )
 
-        stepped = [
-            contribution for contribution in contributions if contribution.linearized.squared
-        ]
-        out: Any = sum(along(change, contributions) ** 2 for change in self._directions[0])
-        for contribution in stepped:
-            variances = cast(LinearMap, contribution.linearized.squared)(
-                1 / self._point.likelihood.jump_weights
-            )
-            out += contribution.slope**2 * variances[contribution.index]
-        return out - sum(along(change, stepped) ** 2 for change in self._directions[1])
+        true_directions, independent_directions = self._directions
+        jump_variances = 1 / self._point.likelihood.jump_weights
+        sums_of_jumps = [c for c in contributions if c.linearized.squared]
+        out: Any = sum(along(change, contributions) ** 2 for change in true_directions)
+        for c in sums_of_jumps:
+            out += c.slope**2 * cast(LinearMap, c.linearized.squared)(jump_variances)[c.index]
+        return out - sum(along(change, sums_of_jumps) ** 2 for change in independent_directions)
 
     def _jump_variance(self, contributions: Sequence[Contribution]) -> Array | float:
+        """Give j' J^-1 j at each point: exactly, unless that would take too many solves."""
         if not contributions:
             return 0.0
-        out, squared = np.zeros(len(contributions[0].index)), contributions[0].linearized.squared
-        if self._jumps_are_independent and len(contributions) == 1 and squared:
-            return (
-                contributions[0].slope ** 2
-                * squared(1 / self._point.expected)[contributions[0].index]
-            )
-        solves = sum(
-            len(np.unique(contribution.index[contribution.slope != 0]))
-            for contribution in contributions
-        )
+        first = contributions[0]
+        if self._jumps_are_independent and len(contributions) == 1 and first.linearized.squared:
+            return first.slope**2 * first.linearized.squared(1 / self._point.expected)[first.index]
+        solves = sum(len(np.unique(c.index[c.slope != 0])) for c in contributions)
         if solves > max(_MOST_SOLVES, 2 * len(self.estimate.follow_up)):
             return self._binned_variance(contributions)
-        for position, contribution in enumerate(contributions):
-            assert contribution.linearized.backward
-            # One solve for each distinct value gives its covariance with all the others.
-            order = np.flatnonzero(contribution.slope)
-            order = order[np.argsort(contribution.index[order], kind="stable")]
-            for points in filter(
-                len, np.split(order, np.flatnonzero(np.diff(contribution.index[order])) + 1)
-            ):
-                unit = np.zeros(len(contribution.linearized.value))
-                unit[contribution.index[points[0]]] = 1
-                change = self._jump_covariance(contribution.linearized.backward(unit))
+        return self._solved_variance(contributions)
+
+    def _solved_variance(self, contributions: Sequence[Contribution]) -> Array:
+        """Give j' J^-1 j exactly. One solve for each value gives its covariance with all others."""
+        out = np.zeros(len(contributions[0].index))
+        for position, own in enumerate(contributions):
+            assert own.linearized.backward
+            for points in _points_by_value(own):
+                unit = np.zeros(len(own.linearized.value))
+                unit[own.index[points[0]]] = 1
+                change = self._jump_covariance(own.linearized.backward(unit))
                 for other in contributions[position:]:
                     assert other.linearized.forward
                     covariance = other.linearized.forward(change)[other.index[points]]
-                    out[points] += (
-                        (1 if other is contribution else 2)
-                        * contribution.slope[points]
-                        * other.slope[points]
-                        * covariance
-                    )
+                    count = 1 if other is own else 2
+                    out[points] += count * own.slope[points] * other.slope[points] * covariance
         return out
+
+
+def _points_by_value(contribution: Contribution) -> list[Array]:
+    """Group the points that have a slope by the value on which they depend."""
+    points = np.flatnonzero(contribution.slope)
+    points = points[np.argsort(contribution.index[points], kind="stable")]
+    starts = np.flatnonzero(np.diff(contribution.index[points])) + 1
+    return np.split(points, starts) if len(points) else []

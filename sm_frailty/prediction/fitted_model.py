@@ -147,6 +147,7 @@ class FittedModel:
         return self.structure.posterior(Histories(values, cells, self._cell_exposures, self.rows))
 
     def _cell_exposures(self) -> Linearized:
+        """Give the cells' exposures with their derivatives, but not those before entry."""
         likelihood = self.delta_method.local_likelihood.point.likelihood
         cells = len(likelihood.cell_cluster) - likelihood.left_truncated * len(likelihood.events)
         spans = likelihood.spans.take(likelihood.spans.cell < cells)

@@ -140,6 +140,7 @@ def values_by_row(
     else:
         values = given if np.ndim(given) else [given] * len(index)
         column = Scope(pd.DataFrame(index=index), {}).aligned(values, name)
+    # With several outcomes, each row of the table was coded once for each.
     repeats = len(new.index) // len(index)
     return column.iloc[new.kept // repeats]
 
@@ -173,9 +174,11 @@ def read_target(
 ) -> tuple[NewRows, RowHazards]:
     """Give the coded rows of a target, and their hazards."""
     target.check(needs_kind and fitted.has_frailty)
-    random = target.is_random(fitted)
-    new = new_rows(fitted, target.exog, random and target.uses_cluster, random)
-    posterior, existing = _posterior(fitted, target, new), target.member == "existing"
+    is_random = target.is_random(fitted)
+    new = new_rows(fitted, target.exog, is_random and target.uses_cluster, is_random)
+    posterior = _posterior(fitted, target, new)
+    # An existing member's survival is already part of its cluster's history.
+    existing = target.member == "existing"
     if target.survived is not None:
         given = values_by_row(fitted, target, new, target.survived, "survived")
         survived = checked_times(given, "survived")
@@ -189,12 +192,18 @@ def read_target(
 
 
 def _posterior(fitted: FittedModel, target: Target, new: NewRows) -> FrailtyPosterior:
+    """Give the distribution of each row's frailty that the ``kind`` of prediction assumes.
+
+    A marginal prediction has the population's, a dynamic one the cluster's posterior, and a
+    conditional one the mean of that posterior, unless ``frailty=`` gives the value.
+    """
     if target.frailty is not None:
         return KnownFrailty(given_frailties(fitted, target, new))
     if not target.is_random(fitted):
         return KnownFrailty(np.ones(len(new.kept)))
     frailties, groups = fitted.frailties, new.groups
     if not target.uses_cluster:
+        # A cluster without a history, whose code is -1, has the population's distribution.
         unseen = [np.full(len(new.kept), -1)] * len(fitted.spec.design.group_labels)
         return frailties.for_rows(unseen, new.slopes)
     if target.history is not None:

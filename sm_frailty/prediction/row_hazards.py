@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,9 @@ from .delta_method import Contribution, DeltaMethod
 _STEP = 1e-5
 # Stands in for no exposure, where the positive stable's mean has only a limit.
 _NO_EXPOSURE = 1e-100
+# A log hazard or the like, from four arguments: the exposures before and after the survived time,
+# the frailty parameters, and a shift in the cluster's history.
+_LogFunction = Callable[[Array, Array, Array, float], Array]
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class LogEstimate:
 
 
 class RowHazards:
-    """The hazards of some rows, each known to have ``survived`` to a time s (-1 for none).
+    """The hazards of some rows, each known to have ``survived`` to a time s or ``BEFORE_ORIGIN``.
 
     With the exposure A(t), the cumulative hazard at a frailty of one, and L(x) = E[exp(-xU)] under
     the row's posterior, the cumulative hazard from s to t is log L(A(s)) - log L(A(t)). If the
@@ -59,6 +62,7 @@ class RowHazards:
         self.curve, self.rows, self.posterior = curve, rows, posterior
         self.survived, self.at_frailty_one = survived, covariate_curves(curve, rows)
         self.linear = self.at_frailty_one.linear
+        # Whether having survived says something more about the frailty.
         self.survival_informs = (
             not counted and not isinstance(posterior, KnownFrailty) and bool((survived >= 0).any())
         )
@@ -68,13 +72,12 @@ class RowHazards:
         """Give the log of the cumulative hazard from the survived time on."""
 
         def function(before: Array, after: Array, values: Array, shift: float) -> Array:
-            total = self.posterior.evaluate(row, before + after, values, shift)[0]
-            past = (
-                self.posterior.evaluate(row, before, values, shift)[0]
-                if self.survival_informs
-                else 0
-            )
-            return np.log(np.where(after > 0, np.maximum(past - total, 0), 0))
+            def log_survival(exposure: Array) -> Array:
+                return self.posterior.evaluate(row, exposure, values, shift)[0]
+
+            at_start = log_survival(before) if self.survival_informs else 0
+            cumulative = np.maximum(at_start - log_survival(before + after), 0)
+            return np.log(np.where(after > 0, cumulative, 0))
 
         return self._linearize(function, row, time, with_se)
 
@@ -91,7 +94,7 @@ class RowHazards:
         if not isinstance(self.at_frailty_one, ProportionalCurves):
             raise UnsupportedError("This needs proportional hazards.")
         mean = self.log_mean_frailty(row, time, with_se)
-        contributions = [*mean.contributions, self.at_frailty_one.of_risk(row)]
+        contributions = [*mean.contributions, self.at_frailty_one.risk_contribution(row)]
         return LogEstimate(mean.value + self.linear.value[row], contributions, mean.own_variance)
 
     def log_hazard(
@@ -106,14 +109,13 @@ class RowHazards:
         return LogEstimate(value, [*mean.contributions, *contributions], own)
 
     def _linearize(
-        self,
-        function: Callable[[Array, Array, Array, float], Array],
-        row: Array,
-        time: Array,
-        with_se: bool,
-        least: float = 0,
+        self, function: _LogFunction, row: Array, time: Array, with_se: bool, least: float = 0
     ) -> LogEstimate:
-        """Differentiate a function of two exposures, the frailty parameters and the history."""
+        """Evaluate a function, and collect the estimation error from each of its four arguments.
+
+        The exposures and the history come with their own derivatives in the parameters. The
+        function's slopes in them are central differences, and the chain rule joins the two.
+        """
         start, across = self.survived[row], self.at_frailty_one.across
         after, error_after = across(row, start, np.maximum(time, start), least)
         before, error_before = np.zeros(len(row)), list[Contribution]()
@@ -128,39 +130,37 @@ class RowHazards:
             return np.where(np.isfinite(value), change, 0)
 
         in_log_after = slope(lambda h: function(before, after * np.exp(h), self.values, 0))
-        contributions = [replace(part, slope=part.slope * in_log_after) for part in error_after]
+        contributions = [part.times(in_log_after) for part in error_after]
         if self.survival_informs:
             in_log_before = slope(lambda h: function(before * np.exp(h), after, self.values, 0))
-            contributions += [
-                replace(part, slope=part.slope * in_log_before) for part in error_before
-            ]
+            contributions += [part.times(in_log_before) for part in error_before]
         if isinstance(self.posterior, KnownFrailty):
             return LogEstimate(value, contributions, 0.0)
 
-        history = self.posterior.history()
-        if history is not None:
-            contributions.append(
-                Contribution(
-                    slope(lambda h: function(before, after, self.values, h)),
-                    history[0],
-                    history[1][row],
-                )
-            )
+        if (history := self.posterior.history()) is not None:
+            by_cluster, of_row = history
+            in_history = slope(lambda h: function(before, after, self.values, h))
+            contributions.append(Contribution(in_history, by_cluster, of_row[row]))
 
         def along(direction: Array, h: float) -> Array:
             return function(before, after, self.values + h * direction, 0)
 
+        everywhere = np.zeros(len(row), dtype=np.intp)
+        for parameter, direction, step in self._frailty_parameters():
+            in_parameter = slope(partial(along, direction), step)
+            contributions.append(Contribution(in_parameter, parameter, everywhere))
+        if isinstance(self.posterior, PlugInFrailty):
+            return LogEstimate(value, contributions, self.posterior.log_variance()[row])
+        return LogEstimate(value, contributions, 0.0)
+
+    def _frailty_parameters(self) -> Iterator[tuple[Linearized, Array, float]]:
+        """Give each frailty parameter that has a variance, its direction in ``values`` and a step.
+
+        The step is small beside both its standard error and its distance from zero.
+        """
         cov, first = self.curve.estimate.internal_cov, self.curve.coordinates.size
         for i in np.flatnonzero(np.diag(cov)[first:] > 0):
             unit = np.eye(len(cov))[:, [first + i]]
-            step = min(
-                1e-3 * np.sqrt(cov[first + i, first + i]), 1e-4 * abs(self.values[i]) or _STEP
-            )
-            part = slope(partial(along, unit[first:, 0]), step)
-            contributions.append(
-                Contribution(part, Linearized(np.zeros(1), unit), np.zeros(len(row), dtype=np.intp))
-            )
-        own = (
-            self.posterior.log_variance()[row] if isinstance(self.posterior, PlugInFrailty) else 0.0
-        )
-        return LogEstimate(value, contributions, own)
+            se = np.sqrt(cov[first + i, first + i])
+            step = min(1e-3 * se, 1e-4 * abs(self.values[i]) or _STEP)
+            yield Linearized(np.zeros(1), unit), unit[first:, 0], step

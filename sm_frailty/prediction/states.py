@@ -46,6 +46,7 @@ def time_grid(fitted: FittedModel, times: ArrayLike | None, start: float = 0.0) 
             )
         return np.linspace(start, follow_up.max(), 101)
     grid = checked_times(times)
+    # Warn only of times that are past the follow-up of every baseline.
     on_clock = grid - start * (fitted.spec.options.clock == "reset")
     warn_if_beyond_follow_up(fitted, np.full(len(grid), follow_up.argmax()), on_clock)
     return grid

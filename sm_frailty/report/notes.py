@@ -86,11 +86,9 @@ def _interval_note(fitted: FittedModel, alpha: float) -> str:
 
 
 def _correlation_notes(fitted: FittedModel) -> list[str]:
-    notes, link, is_gamma = (
-        [],
-        fitted.spec.frailty_names[-1],
-        not fitted.structure.is_gaussian_laplace,
-    )
+    notes, is_gamma = [], not fitted.structure.is_gaussian_laplace
+    # Additive gamma frailties have one parameter, the last, that links the outcomes.
+    link = fitted.spec.frailty_names[-1]
     variances = fitted.params[fitted.first_frailty :]
     if len(fitted.outcomes) > 2 and is_gamma:
         notes.append(

@@ -99,7 +99,7 @@ def _model_facts(fitted: FittedModel) -> dict[str, str]:
     facts = {
         "Baseline": options.baseline.label,
         "Frailty": "Gaussian effects" if spec.design.slopes else families or "none",
-        "Method": _METHODS[estimate.method] + ", Laplace" * ("effects" in estimate.cells),
+        "Method": _METHODS[estimate.method] + ", Laplace" * estimate.is_laplace,
         "Covariance type": "robust" if estimate.robust else "nonrobust",
         "Left truncated": "yes" if options.left_truncated else None,
         "Weights": spec.weight_type,
@@ -111,10 +111,10 @@ def _model_facts(fitted: FittedModel) -> dict[str, str]:
 
 
 def _heading(fitted: FittedModel, yname: str | None) -> list[list[str]]:
+    """Lay out the first table: the facts of the model beside the counts and the criteria."""
     counts = fitted.spec.counts
-    left = {"Dep. variable": yname or fitted.spec.design.parsed.response.text} | _model_facts(
-        fitted
-    )
+    response = yname or fitted.spec.design.parsed.response.text
+    left = {"Dep. variable": response} | _model_facts(fitted)
     left |= {
         "Converged": "yes" if fitted.estimate.converged else "NO",
         "Df model": f"{fitted.estimate.df:.4g}",
@@ -140,6 +140,7 @@ def _heading(fitted: FittedModel, yname: str | None) -> list[list[str]]:
 def _frames(
     fitted: FittedModel, alpha: float, xname: Sequence[str] | None
 ) -> dict[str, pd.DataFrame]:
+    """Give the tables of the coefficients, the baseline and the frailty, by their headings."""
     spec, ends = fitted.spec, [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     if xname is not None and len(xname) != len(spec.fe_names):
         raise ValueError(

@@ -1,4 +1,12 @@
-"""What a fit returns. The work is done in ``prediction``, ``inference``, ``plots``, ``report``."""
+"""What a fit returns. The work is done in ``prediction``, ``inference``, ``plots`` and ``report``.
+
+base, mixed, several_outcomes, competing, multi_state
+    ``FrailtyResults``, and its subclasses for each kind of model.
+prediction, states, variance_posterior
+    What their methods return: tables that can also draw themselves.
+bootstrap, inference, tables
+    Only paths to classes defined elsewhere, which the manual and users' pickles name.
+"""
 
 from .base import FrailtyResults, FrailtyResultsWrapper
 

@@ -1,4 +1,10 @@
-"""Simulators of clustered survival data and event histories, and a runner of simulation studies."""
+"""Simulators of clustered survival data and event histories, and a runner of simulation studies.
+
+``shared.py``, ``trial.py``, ``competing.py`` and ``histories.py`` each draw one kind of data, and
+the two ``*_scenarios.py`` have published settings for them. ``distributions.py`` and
+``correlated.py`` add frailties to draw from. ``tuning.py`` chooses a simulation's parameters, and
+``studies.py`` repeats it.
+"""
 
 from .competing import competing_risks
 from .competing_scenarios import competing_risks_scenario, profiling_scenario, registry_scenario

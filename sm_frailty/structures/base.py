@@ -32,6 +32,8 @@ class RandomSlopes:
 class Histories:
     """What a fit knows of its clusters, from which the posterior of their frailties follows.
 
+    A cluster's history is its events and its exposure, the cumulative hazard at a frailty of one.
+
     Attributes
     ----------
     values
@@ -39,8 +41,8 @@ class Histories:
     cells
         The events and exposures of the cells, as in ``Estimate.cells``.
     exposures, rows
-        Give the exposures with their derivatives, and the rows of the fit. Only standard errors
-        need these, so predictions without them work after ``remove_data``.
+        Functions that give the exposures with their derivatives, and the rows of the fit. Only
+        standard errors call them, so predictions without those work after ``remove_data``.
     """
 
     values: Array
@@ -51,7 +53,7 @@ class Histories:
 
 @dataclass(frozen=True)
 class FrailtyStructure(ABC):
-    """A way to lay frailties over the rows. It holds no data, so it serves resamples too.
+    """A way to lay frailties over the rows. It has no data, so it serves resamples too.
 
     Attributes
     ----------
@@ -118,10 +120,15 @@ class FrailtyStructure(ABC):
     def components(self) -> list[Component]:
         """List the frailties that have a distribution of their own: by default, each grouping's."""
         named = zip(self.group_names, range(len(self.families)), self.families, strict=False)
-        return components_in_turn([part for part in named if part[2].domains])
+        return components_in_turn(
+            [(name, group, family) for name, group, family in named if family.domains]
+        )
 
     def uses_sandwich(self, data: SurvivalData, requested: bool, explicit: bool) -> bool:
-        """Say whether to give sandwich standard errors, or refuse them."""
+        """Say whether to give sandwich standard errors, or refuse them.
+
+        They are ``requested`` by ``cov_type``, and then ``explicit``, or else by the data.
+        """
         return requested
 
     def fitted_effects(self) -> Effects:
@@ -130,7 +137,7 @@ class FrailtyStructure(ABC):
 
 
 def components_in_turn(named: Sequence[tuple[str, int, Frailty]]) -> list[Component]:
-    """Describe frailties, given by name, grouping and family, whose parameters come in turn."""
+    """Describe frailties given as (name, grouping, family), numbering their free parameters."""
     components, position = [], 0
     for name, group, family in named:
         free = [parameter for parameter, value in family.params.items() if value is None]

@@ -98,7 +98,8 @@ def check_variances(data: SurvivalData, families: Sequence[Frailty], options: Op
 
 def check_can_correlate(family: Frailty) -> None:
     """Refuse the settings of a family that correlated frailties cannot have."""
-    if None not in family.params.values() or getattr(family, "nodes", 1) not in (None, 1):
+    is_fixed = None not in family.params.values()
+    if is_fixed or getattr(family, "nodes", 1) not in (None, 1):
         raise UnsupportedError(
             "Correlated frailties take neither a fixed variance nor nodes=. Use "
             'structure="independent".'

@@ -243,7 +243,7 @@ class NestedFrailties(CellFrailties):
         self, groups: Sequence[Array], slopes: Sequence[Array], typical: bool = False
     ) -> FrailtyPosterior:
         """Give the posterior for rows in these outer and inner groups."""
-        empty = self.fitted + groups[0] % self.integrator.clusters
+        empty = self.fitted_cells + groups[0] % self.integrator.clusters
         return CellPosterior(self, np.where(groups[1] >= 0, groups[1], empty), groups[0].max() >= 0)
 
     def describe(self, group: int, alpha: float) -> PosteriorSummary:
@@ -251,7 +251,7 @@ class NestedFrailties(CellFrailties):
         clusters = np.arange(self.integrator.clusters - 1)
         if group == 0:
             return self.nodes(clusters, self.values).summary(alpha)
-        mean, variance = self.moments(np.arange(self.fitted), relative=True)
+        mean, variance = self.moments(np.arange(self.fitted_cells), relative=True)
         interval, normals = np.empty((2, len(self.events))), sobol_normals(2)
         for part in chunks(
             len(clusters), len(normals) * len(self.events) // len(clusters), 5_000_000
@@ -262,4 +262,4 @@ class NestedFrailties(CellFrailties):
                 self.events[own], self.exposure[own], self.values, normals, 0 * own, inner_only=True
             )
             interval[:, own] = np.exp(np.quantile(logs, [alpha / 2, 1 - alpha / 2], axis=1))
-        return PosteriorSummary(mean, np.sqrt(variance), *interval[:, : self.fitted])
+        return PosteriorSummary(mean, np.sqrt(variance), *interval[:, : self.fitted_cells])

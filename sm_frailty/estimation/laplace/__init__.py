@@ -4,7 +4,9 @@ The log hazard is log h0 + x'beta + z'b, with b = Lambda u for standard normal u
 maximises the penalised partial likelihood in beta and u, and an outer one moves the variances. See
 Ripatti and Palmgren (2000), Biometrics 56, 1016-1022.
 
-The terms, Z and Lambda are in ``structures/integration/effects.py``.
+The terms, Z and Lambda, called the loading, are in ``structures/integration/effects.py``. Both
+searches are Newton's. To the outer one, beta and u are the nuisance parameters. To follow a fit,
+start at ``LaplaceFitter.fit``.
 
 penalized
     The inner search, and its information matrix.

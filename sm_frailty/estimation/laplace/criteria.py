@@ -1,13 +1,15 @@
 """The four criteria for the variances. Each is the inner maximum less half a log determinant.
 
-========  =========================================  ==========================================
-method    determinant of the information in      the data's curvature
-========  =========================================  =======================================
-ml        the effects                            changes with the variances
-bayes     the effects and the coefficients       changes with the variances
-reml      the effects and the coefficients       is fixed, and updated until it settles
-em        the effects, with the baseline fixed   is fixed, and updated until it settles
-========  =========================================  =======================================
+======  ====================================  ======================================
+method  determinant of the information in     the data's curvature
+======  ====================================  ======================================
+ml      the effects                           changes with the variances
+bayes   the effects and the coefficients      changes with the variances
+reml    the effects and the coefficients      is fixed, and updated until it settles
+em      the effects, with the baseline fixed  is fixed, and updated until it settles
+======  ====================================  ======================================
+
+The data's curvature is the information of the partial likelihood, without the prior's part.
 
 Gamma frailties take the determinant of em and the curvature of ml: with one factor that is the
 exact marginal likelihood. For reml, see McGilchrist (1993), Biometrics 49, 221-225.
@@ -140,12 +142,14 @@ class CriterionPoint(Point):
             mode_slopes[i] = (up.nuisance - down.nuisance) / (2 * steps[i])
             gradient[i] = (up.value - down.value) / (2 * steps[i])
             hessian[i, i] = (up.value + down.value - 2 * self.value) / steps[i] ** 2
+        # A mixed derivative is what a step in two values gains beyond each one's own terms.
         for i, j in combinations(moving, 2):
             signs = (1, -1) if tolerance == TIGHT else (1,)
             diagonal_part = (hessian[i, i] * steps[i] ** 2 + hessian[j, j] * steps[j] ** 2) / 2
             slope = gradient[i] * steps[i] + gradient[j] * steps[j]
             rest = [moved(s, i, j).value - self.value - s * slope - diagonal_part for s in signs]
             hessian[i, j] = hessian[j, i] = np.mean(rest) / (steps[i] * steps[j])
+        # The inner search has converged, so it has no step left: zero, or NaN if it failed.
         own_step = np.full(len(self.nuisance), 0 * self.value)
         return Quadratic(
             gradient,

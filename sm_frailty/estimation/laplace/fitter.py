@@ -38,17 +38,19 @@ def _mode_of(point: object) -> InnerPoint:
 
 
 class LaplaceFitter(Fitter):
-    """Fits random effects. Its internal frailty parameters are the variances and correlations."""
+    """Fits random effects. Its internal frailty parameters are the variances and correlations.
+
+    ``ordinary`` is the Cox likelihood without the effects, and ``problem`` the penalised one that
+    the inner search maximises. In every vector of parameters the ``k`` coefficients come first.
+    """
 
     def __init__(self, ordinary: CoxLikelihood, effects: Effects) -> None:
         if penalties_of(ordinary):
             raise UnsupportedError("Laplace's method cannot fit a penalised term.")
         self.ordinary, self.effects = ordinary, effects
         self.data, self.coordinates = ordinary.data, ordinary.coordinates
-        self.problem, self.k = (
-            PenalizedPartialLikelihood(ordinary, effects),
-            ordinary.coordinates.size,
-        )
+        self.problem = PenalizedPartialLikelihood(ordinary, effects)
+        self.k = ordinary.coordinates.size
 
     @property
     def frailty_domains(self) -> dict[str, Domain]:
@@ -61,6 +63,7 @@ class LaplaceFitter(Fitter):
 
     @cached_property
     def _moments(self) -> list[Array]:
+        """The mean of z z' over the rows, for each term's slopes z. It sets their scale."""
         data, out = self.data, []
         for term in self.effects.terms:
             values = term.values(data.slopes, len(data))
@@ -68,7 +71,7 @@ class LaplaceFitter(Fitter):
         return out
 
     def informative_levels(self) -> list[int]:
-        """Count each term's levels, less the baselines and the level-wide covariates."""
+        """Count each term's levels, less the baselines and the covariates constant within them."""
         data, counts = self.data, []
         for term in self.effects.terms:
             groups = data.groups[term.group]
@@ -79,7 +82,7 @@ class LaplaceFitter(Fitter):
 
     @cached_property
     def _null(self) -> Estimate:
-        """The fit without random effects."""
+        """The fit without random effects. A coefficient that drifts in it gets a slight ridge."""
         null = MarginalFitter(self.ordinary).fit(Settings(lr_tests=False))
         self.problem.ridge_centre, self.problem.ridge = null.internal, _RIDGE * null.drifting
         return null
@@ -110,17 +113,14 @@ class LaplaceFitter(Fitter):
         """Estimate the variances by ``settings.method``, and the coefficients given them."""
         near, guess = None, self._guess()
         if settings.start is not None:
-            near, guess = (
-                settings.start[self.k :],
-                self._guess(self._internal_coefficients(settings.start)),
-            )
+            near = settings.start[self.k :]
+            guess = self._guess(self._internal_coefficients(settings.start))
         criterion = Criterion(
             self.problem, self.parametrization(near), settings.method, np.ones(self.k, bool)
         )
         with np.errstate(all="ignore"):
-            best = self._snap_to_boundary(
-                criterion, criterion.solve(criterion.parametrization.start, guess, settings.maxiter)
-            )
+            best = criterion.solve(criterion.parametrization.start, guess, settings.maxiter)
+            best = self._snap_to_boundary(criterion, best)
             point = cast(CriterionPoint, best.point)
             # A small sample can have a second, higher maximum with no effects at all.
             if best.converged and point.criterion.at(0 * best.x, guess).value > point.value + 1e-7:
@@ -148,6 +148,7 @@ class LaplaceFitter(Fitter):
         return value if self.effects.gamma.any() else value - mode.binning_correction() / 2
 
     def _estimate(self, iterate: Iterate, settings: Settings) -> Estimate:
+        """Turn the end of the outer search into estimates and covariances on the natural scale."""
         point, k = cast(CriterionPoint, iterate.point), self.k
         mode, effects = _mode_of(point), self.effects
         values = effects.parameters(mode.prior.factors)
@@ -196,15 +197,19 @@ class LaplaceFitter(Fitter):
         return estimate
 
     def _covariance(self, iterate: Iterate, method: str) -> Array:
-        """Give the covariance of the internal coefficients, the variances and the correlations."""
+        """Give the covariance of the internal coefficients, the variances and the correlations.
+
+        It is J I^-1 J', for the criterion's information I in the working values and the parameters'
+        derivatives J in those, plus the coefficients' covariance given the variances. Under ml and
+        reml, with normal effects, J leaves out the coefficients: to them the variances are known.
+        """
         point, k, moving = cast(CriterionPoint, iterate.point), self.k, iterate.moving
-        mode, parametrization, everything = (
-            _mode_of(point),
-            point.criterion.parametrization,
-            np.ones(self.k, bool),
-        )
-        units = np.eye(k, len(mode.params))
-        own = [mode.solve(unit, everything, mode.information, 1e-16)[:k] for unit in units]
+        mode, parametrization = _mode_of(point), point.criterion.parametrization
+        all_free = np.ones(k, bool)
+        given_variances = [
+            mode.solve(unit, all_free, mode.information, 1e-16)[:k]
+            for unit in np.eye(k, len(mode.params))
+        ]
 
         def natural(x: Array) -> Array:
             return self.effects.parameters(parametrization.factors(x))
@@ -215,12 +220,13 @@ class LaplaceFitter(Fitter):
         if method in ("bayes", "em") or self.effects.gamma.any():
             jacobian[:k] = -cast(Array, iterate.quadratic.sensitivity)[:, :k].T
         cov = jacobian[:, moving] @ invert_information(iterate.information) @ jacobian[:, moving].T
-        cov[:k, :k] += np.reshape(own, (k, k))
+        cov[:k, :k] += np.reshape(given_variances, (k, k))
         return (cov + cov.T) / 2
 
     def _climb_with_fixed(
         self, top: CriterionPoint, near: Array, fix: tuple[int, float]
     ) -> Iterate:
+        """Maximise the criterion of ``top`` again, with the (position, value) of ``fix`` fixed."""
         criterion = replace(top.criterion, parametrization=self.parametrization(near, fix))
         return criterion.climb(criterion.parametrization.start, self._guess(top.nuisance[: self.k]))
 
@@ -231,10 +237,11 @@ class LaplaceFitter(Fitter):
         return len(terms) == 1 and terms[0].width == 1 and not self._null.drifting.any()
 
     def _boundary_tests(self, top: CriterionPoint, values: Array, llf: float) -> list[BoundaryTest]:
+        """Compare the fit with those in which one variance is zero."""
         tests = []
         for term, first in zip(self.effects.terms, self.effects.first_parameter, strict=False):
             for index in range(first, first + term.width * (term.fixed is None)):
-                fall = 0.0
+                fall = 0.0  # in the criterion, when this variance is put at zero
                 if values[index] > 0 and top.criterion.method == "ml" and self._is_lone_variance:
                     fall = llf - self._null.llf
                 elif values[index] > 0:

@@ -58,30 +58,35 @@ class PenalizedPartialLikelihood:
         return TimeBins(self.ordinary, self.design, np.arange(jumps + 1))
 
     def mode(self, factors: Sequence[Array], start: Array, free: Array) -> InnerPoint:
-        """Maximise by Newton's method over u and the ``free`` coefficients."""
+        """Maximise by Newton's method over u and the ``free`` coefficients.
+
+        ``factors`` has a square root of each term's covariance, and ``start`` is beta, then u.
+        """
         point = InnerPoint(self, Prior(self.effects, factors), start)
-        if not point.value > -1e3 * len(self.events):
+        if not point.value > -1e3 * len(self.events):  # The start suited other variances.
             point = InnerPoint(
                 self, point.prior, np.r_[start[: self.k], np.zeros(self.effects.size)]
             )
         threshold, gain = 1e-10 * max(1, self.effects.size / 10), 0.0
         for _ in range(100):
-            if gain > self.effects.size / 3 or not (
-                self.preconditioner and self.preconditioner.is_close_to(point)
-            ):
+            moved_far = gain > self.effects.size / 3
+            if moved_far or not (self.preconditioner and self.preconditioner.is_close_to(point)):
                 self.preconditioner = point.information
             step = point.solve(point.gradient, free, self.preconditioner, 1e-8, threshold * 1e-8)
-            gain, length = step @ point.gradient / 2, 1.0
-            while not (
-                (moved := InnerPoint(self, point.prior, point.params + length * step)).value
-                >= point.value - 1e-12 * abs(point.value) - 1e-10
-            ):
-                length /= 2
-                if length < 1e-8:
-                    raise conjugate_gradients.NotPositiveError
-            point = moved
+            gain = step @ point.gradient / 2
+            point = self._halve_until_uphill(point, step)
             if gain < threshold:
                 return point
+        raise conjugate_gradients.NotPositiveError
+
+    def _halve_until_uphill(self, point: InnerPoint, step: Array) -> InnerPoint:
+        """Take the longest of a step, its half, and so on, that loses no more than rounding."""
+        length, least = 1.0, point.value - 1e-12 * abs(point.value) - 1e-10
+        while length >= 1e-8:
+            moved = InnerPoint(self, point.prior, point.params + length * step)
+            if moved.value >= least:
+                return moved
+            length /= 2
         raise conjugate_gradients.NotPositiveError
 
 

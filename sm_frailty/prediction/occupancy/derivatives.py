@@ -13,10 +13,16 @@ from .steps import Steps
 
 @dataclass(frozen=True)
 class Derivatives:
-    """The derivatives of some outputs, one output to a column.
+    """The derivatives of the outputs of a query, one output to a column.
 
-    They are in the internal parameters as these act on the risks, in a shift of each transition's
-    log risk, and in each log increment.
+    Attributes
+    ----------
+    parameters : (internal parameters, outputs)
+        In the parameters, so far as they act through the risks.
+    log_risks : (transitions, outputs)
+        In a shift of each transition's log risk, as a change in its log frailty would make.
+    increments : (increments, outputs)
+        In the logarithm of each increment.
     """
 
     parameters: Array
@@ -36,20 +42,27 @@ class Derivatives:
 
 
 class StepDeltaMethod:
-    """Splits an estimation error into the delta method's shared coordinates and the steps' own."""
+    """The delta method for outputs that depend on the increments of some steps.
+
+    An output's variance is ``DeltaMethod.variance_of`` its ``error_vectors``, plus the
+    ``own_variance`` of the increments.
+    """
 
     def __init__(self, delta_method: DeltaMethod, steps: Steps) -> None:
         increments = steps.increments
-        self.shared = delta_method.error_vectors(increments) / increments.value
         variances, counted = delta_method.independent_part(increments)
-        self.variances, self.counted = variances / increments.value**2, counted / increments.value
+        # Dividing by the increments turns each of these into that of their logarithms.
+        self._vectors = delta_method.error_vectors(increments) / increments.value
+        self._variances = variances / increments.value**2
+        self._counted = counted / increments.value
 
     def error_vectors(self, derivatives: Derivatives, frailty: Array | None = None) -> Array:
-        """Give the shared coordinates; ``frailty`` has those of each transition's log frailty."""
-        out = self.shared @ derivatives.increments
+        """Give the outputs' error vectors; ``frailty`` has those of each outcome's log frailty."""
+        out = self._vectors @ derivatives.increments
         out[: len(derivatives.parameters)] += derivatives.parameters
         return out if frailty is None else out + frailty @ derivatives.log_risks
 
     def own_variance(self, by_increment: Array) -> Array:
-        """Give the variance that the shared coordinates leave out."""
-        return self.variances @ by_increment**2 - np.sum((self.counted @ by_increment) ** 2, axis=0)
+        """Give the variance from independent increments, less what the error vectors have of it."""
+        already_counted = np.sum((self._counted @ by_increment) ** 2, axis=0)
+        return self._variances @ by_increment**2 - already_counted

@@ -19,11 +19,17 @@ _FOR_DERIVATIVES = 128
 
 @dataclass(frozen=True)
 class AssumedFrailties:
-    """Frailties to average over.
+    """The frailties over which a prediction averages.
 
-    If they rest on a cluster's history, ``error_vectors`` has the estimation errors of their
-    logarithms, as in ``DeltaMethod.coordinates``.
-    If one value is plugged in, ``covariance`` is its posterior covariance.
+    Attributes
+    ----------
+    subjects
+        Weighted values of the log frailties; just one if they are given or plugged in.
+    error_vectors : (basis, outcomes)
+        If they rest on a cluster's history, the estimation errors of their logarithms, as
+        ``DeltaMethod.error_vectors`` writes them.
+    covariance : (outcomes, outcomes)
+        If one value is plugged in, the posterior covariance of the frailties over their means.
     """
 
     subjects: Subjects
@@ -36,7 +42,7 @@ class AssumedFrailties:
         return self.subjects.reduced(_FOR_DERIVATIVES)
 
     def own_variance(self, log_risks: Array) -> Array | float:
-        """Give the variance that comes from plugging in."""
+        """Give the variance from plugging in, for outputs with these slopes in the log risks."""
         if self.covariance is None:
             return 0.0
         return np.sum(log_risks * (self.covariance @ log_risks), axis=0)
@@ -72,6 +78,7 @@ class ClusterFrailties:
         frailties, new = self.frailties, np.array([self.frailties.shape[0]])
         logs, weights = frailties.draws(new, frailties.values)
         first = len(self.cov) - len(frailties.values)
+        # The draws move smoothly with the frailty parameters, so central differences apply.
         jacobian = np.zeros((*logs[0].T.shape, len(self.cov)))
         for i in np.flatnonzero(np.diag(self.cov)[first:] * self.with_se):
             size = abs(frailties.values[i])
@@ -85,7 +92,7 @@ class ClusterFrailties:
 
     @cached_property
     def error_vectors(self) -> Array:
-        """The estimation errors of the log frailties, by coordinate, cluster and outcome."""
+        """The estimation errors of the log frailties, of shape (basis, clusters, outcomes)."""
         return self.delta_method.error_vectors(self.frailties.log_typical).reshape(
             -1, *self.frailties.shape
         )

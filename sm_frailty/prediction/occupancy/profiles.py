@@ -23,37 +23,37 @@ from .subjects import Subjects
 class RiskProfile:
     """All that a subject's hazards depend on.
 
-    ``strata`` has the baseline of each outcome, or -1 for none. ``subject`` has a member for each
-    of the ``entries``, the times at which a state may be entered.
+    ``strata`` has the baseline of each outcome, or -1 for none. ``subject`` has the linear
+    predictors for each entry time. There is just one of those, unless it is a covariate.
     """
 
     strata: Array
-    entries: Array
     subject: Subjects
     frailty: AssumedFrailties
 
 
 def risk_profiles(
-    fitted: FittedModel, target: Target, with_se: bool, entries: Array
+    fitted: FittedModel, target: Target, with_se: bool, entry_times: Array
 ) -> tuple[pd.Index, Array, list[RiskProfile]]:
     """Give the subjects' index, the profile of each (-1 if incomplete), and the profiles."""
     width, table = len(fitted.outcomes), target.exog
     if fitted.spec.options.clock is not None:
         table = _one_row_for_each_subject(fitted, table)
     target.check(fitted.has_frailty)
-    random = target.is_random(fitted)
-    by_cluster = random and target.uses_cluster
+    is_random = target.is_random(fitted)
+    by_cluster = is_random and target.uses_cluster
     index = None
     if fitted.entry_is_covariate:
+        # Repeat each subject for every entry time, between which the simulation interpolates.
         frame = Scope(table, {}).frame
-        index, table = frame.index, frame.iloc[np.arange(len(frame)).repeat(len(entries))]
-        table = table.assign(**{fitted.entry_name: np.tile(entries, len(frame))})
+        index, table = frame.index, frame.iloc[np.arange(len(frame)).repeat(len(entry_times))]
+        table = table.assign(**{fitted.entry_name: np.tile(entry_times, len(frame))})
     new = new_rows(fitted, table, by_cluster, False)
     if index is None:
         index = new.index[::width].droplevel(-1) if new.table_index is None else new.table_index
 
     # The coded row of each subject, entry time and outcome; and the stratum of each outcome.
-    shape = len(index), len(entries), width
+    shape = len(index), len(entry_times), width
     coded_row, strata = np.zeros(np.prod(shape), dtype=np.intp), np.full(np.prod(shape), -1)
     coded_row[new.kept], strata[new.kept] = np.arange(len(new.kept)), new.rows.stratum
     coded_row, strata = coded_row.reshape(shape), strata.reshape(shape)[:, 0]
@@ -64,6 +64,7 @@ def risk_profiles(
         cluster = new.groups[0][coded_row[np.arange(len(index)), 0, strata.argmax(axis=1)]]
     log_given = _given_log_frailties(fitted, target, new)[coded_row[:, 0]]
 
+    # Subjects who agree in all of this share a profile.
     # Irrational weights tell apart covariates that happen to have one linear predictor.
     linear = fitted.curve.linear(new.rows)
     signature = new.rows.exog @ np.sqrt(np.arange(2, 2 + new.rows.exog.shape[1]))
@@ -72,16 +73,16 @@ def risk_profiles(
     _, first, same = np.unique(keys[complete], axis=0, return_index=True, return_inverse=True)
 
     clusters = ClusterFrailties(lambda: fitted.multivariate_frailties, fitted.delta_method, with_se)
-    used = set(cluster[complete]) if random else set()
+    used = set(cluster[complete]) if is_random else set()
     of_cluster = {code: clusters.of_cluster(code, target.kind == "conditional") for code in used}
     profiles = []
     for i in complete[first]:
         subject = Subjects(linear.value[coded_row[i]], linear.jacobian.T[coded_row[i]], np.ones(1))
-        if random:
+        if is_random:
             frailty = of_cluster[cluster[i]]
         else:
             frailty = AssumedFrailties(fixed_frailties(log_given[i], len(linear.jacobian)))
-        profiles.append(RiskProfile(strata[i], entries, subject, frailty))
+        profiles.append(RiskProfile(strata[i], subject, frailty))
     profile_of = np.full(len(index), -1)
     profile_of[complete] = same.ravel()
     return index, profile_of, profiles

@@ -24,12 +24,12 @@ from .steps import steps_through
 # Turns a query's outputs into others, and gives the matrix of their derivatives.
 Transform = Callable[[Array], tuple[Array, Array]]
 _Variance = Callable[[Derivatives], Array]
-_ENTRY_TIMES = 201
+_ENTRY_TIME_COUNT = 201
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """How to simulate a model that is not Markov. ``entered`` is by default each start."""
+    """How to simulate a model that is not Markov. See ``transition_probabilities``."""
 
     entered: float | None = None
     n_paths: int = 50_000
@@ -52,7 +52,8 @@ def propagate(
 ) -> tuple[pd.Index, Array, Array]:
     """Give the subjects' index, and values and standard errors of shape (subjects, states, times).
 
-    The times of all the queries come one after another.
+    The times of all the queries come one after another. Only the Aalen-Johansen product applies
+    a ``transform``.
     """
     if target.survived is not None or target.history is not None or target.member != "new":
         raise UnsupportedError(
@@ -60,11 +61,12 @@ def propagate(
             "transition_probabilities(start=...)."
         )
     cuts = np.concatenate([np.r_[query.start, query.times] for query in queries])
-    entries = np.zeros(1)
+    entry_times = np.zeros(1)
     if fitted.entry_is_covariate:
         earliest = max(0.0, cuts.min() if simulation.entered is None else simulation.entered)
-        entries = np.linspace(earliest, cuts.max(), _ENTRY_TIMES)
-    index, profile_of, profiles = risk_profiles(fitted, target, with_se, entries)
+        entry_times = np.linspace(earliest, cuts.max(), _ENTRY_TIME_COUNT)
+    index, profile_of, profiles = risk_profiles(fitted, target, with_se, entry_times)
+    # Profiles with the same baselines share their steps.
     by_strata: dict[bytes, tuple[Markov, StepDeltaMethod | None]] = {}
     found = []
     for profile in profiles:
@@ -75,23 +77,32 @@ def propagate(
         markov, step_delta = by_strata[key]
         variance = partial(_variance, fitted, step_delta, profile) if step_delta else None
         if _is_markov(fitted):
-            parts = [_multiply(markov, query, profile, variance, transform) for query in queries]
+            by_query = [
+                _by_product(markov, query, profile, variance, transform) for query in queries
+            ]
         else:
             reset = fitted.spec.options.clock == "reset"
-            paths = PathSimulator(fitted.outcomes, markov.grids[0], reset, entries, profile.subject)
-            parts = [_simulate(paths, query, profile, variance, simulation) for query in queries]
-        found.append(np.hstack(parts))
+            paths = PathSimulator(
+                fitted.outcomes, markov.grids[0], reset, entry_times, profile.subject
+            )
+            by_query = [
+                _by_simulation(paths, query, profile, variance, simulation) for query in queries
+            ]
+        found.append(np.hstack(by_query))
         _warn_of_unknown_hazards(fitted, profile, found[-1][0])
     # An incomplete row has the profile -1, which picks the NaN at the end.
     table = np.array([*found, np.nan * found[0]])[profile_of]
     states = len(fitted.outcomes.states)
-    values, variances = table.reshape(len(index), 2, -1, states).transpose(1, 0, 3, 2)
+    # The axes are the subject, the value or its variance, the time and the state.
+    table = table.reshape(len(index), 2, -1, states)
+    values, variances = table.transpose(1, 0, 3, 2)
     return index, values, np.sqrt(np.maximum(variances, 0))
 
 
 def _variance(
     fitted: FittedModel, step_delta: StepDeltaMethod, profile: RiskProfile, derivatives: Derivatives
 ) -> Array:
+    """Add the variances from the parameters, the increments, and plugging in a frailty."""
     error_vectors = step_delta.error_vectors(derivatives, profile.frailty.error_vectors)
     return (
         fitted.delta_method.variance_of(error_vectors)
@@ -100,7 +111,7 @@ def _variance(
     )
 
 
-def _multiply(
+def _by_product(
     markov: Markov,
     query: Query,
     profile: RiskProfile,
@@ -116,7 +127,7 @@ def _multiply(
     return np.array([values, variance(derivatives if matrix is None else derivatives @ matrix)])
 
 
-def _simulate(
+def _by_simulation(
     paths: PathSimulator,
     query: Query,
     profile: RiskProfile,
@@ -131,7 +142,8 @@ def _simulate(
     )
     if variance is None:
         return np.array([values, np.nan * values])
-    # The product of two independent estimates of a derivative is free of their noise.
+    # The variance is a quadratic form Q in the derivatives, which their noise would inflate. With
+    # independent estimates a and b, the cross term (Q(a + b) - Q(a - b)) / 4 is free of that.
     a, b = halves
     return np.array([values, noise + (variance(a + b) - variance(a + b * -1)) / 4])
 

@@ -55,7 +55,7 @@ def standardize(
 
     The shape is (clusters, times, states). With standard errors there are two more such arrays: its
     variance, and that of its excess over the clusters' mean. Each variance has three parts: the
-    delta method's shared coordinates, the baseline's own steps, and the frailties being predicted.
+    delta method's error vectors, the baseline's own increments, and the frailties being predicted.
     See Dharmarajan, Schaubel and Saran (2018), Biometrics 74, 289-299.
     """
     query, parameters = Query(0, BEFORE_ORIGIN, times), len(by_cluster.cov)

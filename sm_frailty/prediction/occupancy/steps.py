@@ -13,15 +13,27 @@ from ..._core.typing import Array
 from ..baseline_curves import SLACK, BaselineCurve, CoxCurve
 
 MOST_EXACT_STEPS, _MOST_REPEATED_STEPS = 10_000, 200_000
+# The steps of the coarser grid: for a large Cox baseline, and the two kinds for a parametric one.
 _POOLED, _GEOMETRIC, _EVEN = 1500, 700, 300
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Step s runs from ``grid[s]`` to ``grid[s + 1]``.
+    """The increments of the cumulative baseline hazards over a grid of times.
 
-    ``increments`` has a value, or slot, for each step and baseline that rises there. An entry is a
-    slot with one transition, or kind, that uses it; the entries are in order of their steps.
+    Transitions with a shared baseline use the same increments. A *use* is one increment acting on
+    one transition.
+
+    Attributes
+    ----------
+    grid : (steps + 1,)
+        Step s runs from ``grid[s]`` to ``grid[s + 1]``.
+    increments
+        A value for each step and each baseline that rises there.
+    step, increment, transition : (uses,)
+        The positions of those three for each use, in order of the steps.
+    stepped
+        Whether the hazard comes all at the end of each step, as a Cox baseline's does.
     """
 
     grid: Array
@@ -46,12 +58,12 @@ class Steps:
 
     @cached_property
     def pointer(self) -> Array:
-        """The first entry of each step."""
+        """The position of the first use in each step."""
         return np.searchsorted(self.step, np.arange(len(self.grid)))
 
     @cached_property
     def rises(self) -> Array:
-        """The increment of each entry."""
+        """The size of the increment in each use."""
         return self.increments.value[self.increment]
 
     def position(self, time: Array | float) -> Array:
@@ -66,27 +78,42 @@ def steps_through(
 
     A Cox baseline of moderate size gets one set of steps, which is exact. Otherwise there is a
     second with twice the spacing, and the two extrapolate to the limit. That starts sooner if the
-    steps are to be taken many times.
+    steps are to be taken many times, which ``repeats`` counts.
     """
     codes, last = np.unique(strata[strata >= 0]), max(times.max(), 0)
     cuts = np.r_[BEFORE_ORIGIN, times]
-    if isinstance(curve, CoxCurve):
-        edges = np.searchsorted(curve.times.stratum, [codes, codes + 1])
-        events = np.concatenate([curve.times.time[first:end] for first, end in edges.T])
-        grid = np.unique(np.r_[cuts, events[events <= last * SLACK]])
-        grid = grid[np.r_[grid[1:] > np.maximum(grid[:-1] * SLACK, grid[:-1]), True]]
-        exact = Steps.of(curve, strata, grid, True)
-        if len(grid) <= min(MOST_EXACT_STEPS, max(2 * _POOLED, _MOST_REPEATED_STEPS / repeats)):
-            return [exact]
-        total = np.r_[0, np.cumsum(np.bincount(exact.step, exact.rises, len(grid) - 1))]
-        grids = []
-        for count in (2 * _POOLED, _POOLED):
-            # Cut on both sides of a large jump, so that it is pooled with no other.
-            crossing = np.diff(np.floor(total / total[-1] * count)) > 0
-            large = np.diff(total) > total[-1] / (4 * _POOLED)
-            chosen = np.r_[False, crossing | large] | np.r_[large, False]
-            grids.append(np.unique(np.r_[cuts, grid[chosen]]))
-        return [Steps.of(curve, strata, grid, False) for grid in grids]
+    if not isinstance(curve, CoxCurve):
+        grids = _parametric_grids(curve, codes, cuts, last)
+        return [Steps.of(curve, strata, grid, stepped=False) for grid in grids]
+    exact = Steps.of(curve, strata, _event_grid(curve, codes, cuts, last), stepped=True)
+    if len(exact.grid) <= min(MOST_EXACT_STEPS, max(2 * _POOLED, _MOST_REPEATED_STEPS / repeats)):
+        return [exact]
+    return [Steps.of(curve, strata, grid, stepped=False) for grid in _pooled_grids(exact, cuts)]
+
+
+def _event_grid(curve: CoxCurve, codes: Array, cuts: Array, last: float) -> Array:
+    """Cut at each event time of some strata. Times that differ only by rounding share a cut."""
+    edges = np.searchsorted(curve.times.stratum, [codes, codes + 1])
+    events = np.concatenate([curve.times.time[first:end] for first, end in edges.T])
+    grid = np.unique(np.r_[cuts, events[events <= last * SLACK]])
+    return grid[np.r_[grid[1:] > np.maximum(grid[:-1] * SLACK, grid[:-1]), True]]
+
+
+def _pooled_grids(exact: Steps, cuts: Array) -> list[Array]:
+    """Give a fine and a coarse grid, each of whose steps pools about equal amounts of hazard."""
+    total = np.r_[0, np.cumsum(np.bincount(exact.step, exact.rises, len(exact.grid) - 1))]
+    # Cut on both sides of a large jump, so that it is pooled with no other.
+    large = np.diff(total) > total[-1] / (4 * _POOLED)
+    grids = []
+    for count in (2 * _POOLED, _POOLED):
+        crossing = np.diff(np.floor(total / total[-1] * count)) > 0
+        chosen = np.r_[False, crossing | large] | np.r_[large, False]
+        grids.append(np.unique(np.r_[cuts, exact.grid[chosen]]))
+    return grids
+
+
+def _parametric_grids(curve: BaselineCurve, codes: Array, cuts: Array, last: float) -> list[Array]:
+    """Give a fine grid, which halves each step of a coarse one, and that coarse one."""
     # The steps grow with the hazard that has passed, so they suit high risks as well as low.
     probe = max(last, 1e-300) * np.geomspace(1e-12, 1, 2000)
     total = np.sum(
@@ -97,4 +124,4 @@ def steps_through(
     coarse = np.r_[cuts, np.linspace(0, last, _EVEN), np.interp(levels, total, probe)]
     coarse = np.unique(np.maximum(coarse, 0))
     fine = np.unique(np.r_[coarse, (coarse[1:] + coarse[:-1]) / 2])
-    return [Steps.of(curve, strata, np.r_[BEFORE_ORIGIN, grid], False) for grid in (fine, coarse)]
+    return [np.r_[BEFORE_ORIGIN, grid] for grid in (fine, coarse)]

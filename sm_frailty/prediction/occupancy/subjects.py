@@ -10,8 +10,32 @@ from ..._core.typing import Array
 
 
 @dataclass(frozen=True)
+class _Part:
+    """Some subjects, with the mean of their log risks and the principal axes, the widest last."""
+
+    spread: float
+    members: Array
+    mean: Array
+    variances: Array
+    axes: Array
+
+
+@dataclass(frozen=True)
 class Subjects:
-    """``log_risk`` is by subject and transition; ``jacobian`` adds an axis for the parameters."""
+    """A weighted set of subjects, each of which is no more than its risks.
+
+    A draw of the frailties is a subject in this sense, and so is a row of covariates. Adding the
+    two sets gives the subjects with those covariates and those frailties.
+
+    Attributes
+    ----------
+    log_risk : (subjects, transitions)
+        The linear predictor, the log frailty, or their sum.
+    jacobian : (subjects, transitions, internal parameters)
+        Its derivatives.
+    weights : (subjects,)
+        Each subject's share in an average.
+    """
 
     log_risk: Array
     jacobian: Array
@@ -29,7 +53,7 @@ class Subjects:
         """Give at most so many subjects, over which a smooth function has nearly the same mean.
 
         The set is halved again and again across its widest direction. Each part is then replaced
-        by points with its mean and covariance, whose loadings follow its regression line.
+        by points with its mean and covariance, whose derivatives follow its regression line.
         """
         count, width = self.log_risk.shape
         if count <= most:
@@ -37,29 +61,30 @@ class Subjects:
         # Risks too small to matter would otherwise draw all the cuts to themselves.
         values = np.maximum(self.log_risk, np.quantile(self.log_risk, 0.9, axis=0) - 12)
 
-        def described(members: Array) -> tuple[float, Array, Array, Array, Array]:
+        def part_of(members: Array) -> _Part:
             mass = self.weights[members]
             mean = mass @ values[members] / mass.sum()
             gaps = values[members] - mean
             variances, axes = np.linalg.eigh((gaps.T * mass) @ gaps / mass.sum())
-            return mass.sum() * variances[-1] ** 1.5, members, mean, np.maximum(variances, 0), axes
+            spread = mass.sum() * variances[-1] ** 1.5
+            return _Part(spread, members, mean, np.maximum(variances, 0), axes)
 
-        parts = [described(np.flatnonzero(self.weights > 1e-14 * self.weights.max()))]
-        while len(parts) < most // (2 * width) and parts[-1][3][-1] > 1e-12:
-            _, members, mean, _, axes = parts.pop()
-            beyond = (values[members] - mean) @ axes[:, -1] > 0
-            parts += [described(members[beyond]), described(members[~beyond])]
-            parts.sort(key=lambda part: np.nan_to_num(part[0]))
-        out = []
-        for _, members, mean, variances, axes in parts:
-            mass, used = self.weights[members], variances > 1e-12
-            sd, rank = np.sqrt(variances[used]), used.sum()
-            scores = (values[members] - mean) @ axes[:, used] / sd
-            places = (
-                np.sqrt(rank) * np.vstack([np.eye(rank), -np.eye(rank)]) if rank else scores[:1]
-            )
-            shares = (1 + places @ scores.T) * mass / mass.sum()
-            jacobian = np.tensordot(shares, self.jacobian[members], 1)
-            weights = np.full(len(places), mass.sum() / len(places))
-            out.append((mean + places * sd @ axes[:, used].T, jacobian, weights))
-        return Subjects(*map(np.concatenate, zip(*out, strict=True)))
+        parts = [part_of(np.flatnonzero(self.weights > 1e-14 * self.weights.max()))]
+        while len(parts) < most // (2 * width) and parts[-1].variances[-1] > 1e-12:
+            widest = parts.pop()
+            beyond = (values[widest.members] - widest.mean) @ widest.axes[:, -1] > 0
+            parts += [part_of(widest.members[beyond]), part_of(widest.members[~beyond])]
+            parts.sort(key=lambda part: np.nan_to_num(part.spread))
+        stand_ins = [self._stand_ins(part, values) for part in parts]
+        return Subjects(*map(np.concatenate, zip(*stand_ins, strict=True)))
+
+    def _stand_ins(self, part: _Part, values: Array) -> tuple[Array, Array, Array]:
+        """Put two points on each principal axis of a part; give the fields of their set."""
+        mass, used = self.weights[part.members], part.variances > 1e-12
+        sd, axes, rank = np.sqrt(part.variances[used]), part.axes[:, used], used.sum()
+        scores = (values[part.members] - part.mean) @ axes / sd
+        places = np.sqrt(rank) * np.vstack([np.eye(rank), -np.eye(rank)]) if rank else scores[:1]
+        regression_weights = (1 + places @ scores.T) * mass / mass.sum()
+        jacobian = np.tensordot(regression_weights, self.jacobian[part.members], 1)
+        weights = np.full(len(places), mass.sum() / len(places))
+        return part.mean + places * sd @ axes.T, jacobian, weights

@@ -30,7 +30,8 @@ class Integrator(ABC):
     """Rows fall in cells that share one frailty value, and cells in independent clusters.
 
     Its *internal* parameters are all those that ``integrate`` takes. The *reported* ones are those
-    that a user sees: by default, the internal ones that are not fixed.
+    that a user sees: by default, the internal ones that are not fixed. ``integrate`` gives
+    log M(d, A), the logarithm of E[product over a cluster's cells of U^d exp(-UA)].
 
     Attributes
     ----------
@@ -81,7 +82,7 @@ class Integrator(ABC):
         return [next(given) if p.fixed is None else p.fixed for p in self.parameters]
 
     def reported_flags(self, values: Array, edge: Array, drifting: Array) -> tuple[Array, Array]:
-        """Say which reported parameters are on a boundary, and which drift, from the internal."""
+        """Turn the internal flags of being on a boundary, and of drifting, into reported ones."""
         return edge[self._free], drifting[self._free]
 
     def with_fixed(self, reported: int, value: float, values: Array) -> tuple[Layout, list[float]]:

@@ -19,7 +19,8 @@ from .integral import Integral, Mixture
 class Cells:
     """The cell of each row, and the cluster and kind of each cell.
 
-    Cells of one kind share their parameters, whose names end in that kind's suffix.
+    Cells of one kind share their frailty parameters, whose names end in that kind's suffix. With
+    separate variances there is a kind for each outcome, and otherwise just one.
     """
 
     of_row: Array

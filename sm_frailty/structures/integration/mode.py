@@ -18,7 +18,9 @@ from .sparse_blocks import InverseCholesky, precision
 class Mode:
     """The posterior mode b, and the covariance Lambda (I + Lambda' Z'WZ Lambda)^-1 Lambda'.
 
-    ``values`` are the variances and correlations, and ``cells`` is ``Estimate.cells``.
+    ``values`` are the variances and correlations. ``cells`` is ``Estimate.cells``, which has b as
+    ``"effects"``, the partial likelihood's gradient in b as ``"scores"``, Z'WZ as ``"products"``
+    for the expected events W, and ``Effects.leading`` as ``"leading"``.
     """
 
     def __init__(self, effects: Effects, values: Array, cells: Mapping[str, Any]) -> None:

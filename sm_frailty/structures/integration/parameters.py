@@ -1,4 +1,4 @@
-"""The parameters of a frailty structure, and their working scales."""
+"""The parameters of an integrator, and their working scales."""
 
 from __future__ import annotations
 

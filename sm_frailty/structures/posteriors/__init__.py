@@ -1,1 +1,14 @@
-"""The distribution of the frailties given the data, under any structure."""
+"""The distribution of the frailties given the data, under any structure.
+
+A structure's ``posterior`` gives a ``FittedFrailties``, which covers all the clusters of a fit. Its
+``for_rows`` gives a ``FrailtyPosterior``, over which a prediction for some new rows averages.
+
+base
+    Those two classes, and frailties that are given or plugged in.
+shared, cells, laplace
+    One frailty for each cluster; several, by quadrature; normal effects about their mode.
+multivariate
+    A cluster's frailties for all its outcomes together.
+nodes, draws
+    Distributions as quadrature rules, and as evenly spread draws.
+"""

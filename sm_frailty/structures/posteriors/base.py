@@ -48,7 +48,8 @@ class FrailtyPosterior(ABC):
     def history(self) -> tuple[Linearized, Array] | None:
         """Give the values through which the coefficients and the baseline move this posterior.
 
-        The array says which of them belongs to each row. None means that no row has a history.
+        They change a cluster's exposure, and so what its events say of its frailty. The array says
+        which value belongs to each row. None means that no row has a history.
         """
         return None
 
@@ -100,7 +101,8 @@ class FittedFrailties(ABC):
 
         ``groups`` has the rows' codes in each grouping, with -1 for a group without a history, and
         ``slopes`` the design of each random-effect term. If ``typical``, the posterior's mean is
-        the frailty at which the fit's own score equations balance.
+        the frailty that a conditional prediction plugs in. That matters only under Laplace's
+        method, whose score equations balance at the exponential of the mode.
         """
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""The posterior under a structure with several cells, each with its frailty, to a cluster."""
+"""The posterior under a structure in which a cluster has several cells, each with a frailty."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ from .nodes import Nodes
 
 
 class CellFrailties(FittedFrailties):
-    """``integrator`` has the cells of the fit, and then empty ones that stand for new groups."""
+    """The frailties of all the cells of a fit.
+
+    ``integrator`` has those cells, and then empty ones that stand for new groups.
+    """
 
     def __init__(
         self,
@@ -27,8 +30,8 @@ class CellFrailties(FittedFrailties):
         exposures: Callable[[], Linearized],
     ) -> None:
         self.integrator, self.values, self._exposures = integrator, values, exposures
-        self.fitted = len(cells["events"])
-        padding = 0, len(integrator.cell_cluster) - self.fitted
+        self.fitted_cells = len(cells["events"])
+        padding = 0, len(integrator.cell_cluster) - self.fitted_cells
         self.events, self.exposure = (np.pad(cells[k], padding) for k in ("events", "exposure"))
 
     def within(self, clusters: Array) -> tuple[CellIntegrator, Array]:
@@ -63,7 +66,7 @@ class CellFrailties(FittedFrailties):
     @cached_property
     def log_means(self) -> Linearized:
         """How each cell's log posterior mean moves with the exposures."""
-        fitted, size = self.fitted, len(self.events)
+        fitted, size = self.fitted_cells, len(self.events)
         padded = self._exposures().through(
             self.exposure, lambda x: np.pad(x, (0, size - fitted)), lambda y: y[:fitted]
         )
@@ -93,7 +96,7 @@ class CellPosterior(FrailtyPosterior):
         frailties, factor = self.frailties, np.exp(shift)
         if values.tobytes() not in self._nodes:
             self._nodes[values.tobytes()] = frailties.nodes(self.clusters, values)
-        # Rows of one cell mostly ask the same question.
+        # Many points share a cell and an exposure. A complex number lets NumPy find those pairs.
         asked, first, same = np.unique(
             self.cell[row] + 1j * x, return_index=True, return_inverse=True
         )

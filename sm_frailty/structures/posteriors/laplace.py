@@ -11,11 +11,10 @@ from scipy import special
 
 from ..._core.linearized import Linearized
 from ..._core.numerics import gauss_rule
-from ..._core.typing import Array
+from ..._core.typing import Array, Matrix
 from ...frailties import Gamma, LogNormal
 from ...frailties._grid import log_grid
 from ..integration.mode import Mode
-from ..integration.sparse_blocks import Matrix
 from .base import FittedFrailties, FrailtyPosterior, PosteriorSummary, updated
 from .nodes import Nodes
 
@@ -117,16 +116,18 @@ class _LaplacePosterior(FrailtyPosterior):
         variance = self._posterior_variance[row]
         # The data skew the posterior of log U, so that its mean is below its mode.
         informed = 1 - variance / np.maximum(np.sum(prior * ~unseen, axis=1), 1e-300)
-        scale = np.exp(
-            centre - variance / 2 * (1 if self.typical or self.is_gamma.any() else informed)
-        )
+        skew = 1 if self.typical or self.is_gamma.any() else informed
+        scale = np.exp(centre - variance / 2 * skew)
+        # A new group adds its prior: to the normal variance, or as a gamma factor.
         variance = variance + np.sum(prior * (unseen & ~self.is_gamma), axis=1)
         log_survival, mean = np.empty((2, len(row)))
         patterns, pattern = np.unique(unseen & self.is_gamma, axis=0, return_inverse=True)
         for i, new in enumerate(patterns):
             own = pattern.ravel() == i
             thetas = sorted(theta for theta in prior[0, new] if theta > 0)
-            log_survival[own], mean[own] = _mixed(x[own] * scale[own], variance[own], thetas)
+            log_survival[own], mean[own] = _average_over_product(
+                x[own] * scale[own], variance[own], thetas
+            )
         return log_survival, mean * scale
 
     def log_variance(self) -> Array:
@@ -136,14 +137,15 @@ class _LaplacePosterior(FrailtyPosterior):
         if not self.design.nnz:
             return None
         effects = self.frailties.effects
+        # Rows with the same design share one value. A random projection tells the designs apart.
         key = self.design @ np.random.default_rng(0).uniform(1, 2, len(effects.value))
         _, first, same = np.unique(key, return_index=True, return_inverse=True)
         design = self.design[first]
         return effects.through(design @ effects.value, design.dot, design.T.dot), same
 
 
-def _mixed(x: Array, variance: Array, thetas: list[float]) -> tuple[Array, Array]:
-    """Evaluate for a lognormal times some gammas, with one factor in closed form."""
+def _average_over_product(x: Array, variance: Array, thetas: list[float]) -> tuple[Array, Array]:
+    """Give ``evaluate``'s pair for a lognormal times some gammas, one factor in closed form."""
     largest = thetas.pop() if thetas and not variance.any() else None
 
     def given(point: Array, w: Array) -> tuple[Array, Array]:

@@ -56,7 +56,7 @@ class MultivariateFrailties(FittedFrailties):
 
 
 class MultivariateCellFrailties(CellFrailties, MultivariateFrailties):
-    """``table`` has the cell of each cluster and outcome."""
+    """Frailties with an exact likelihood. ``table`` has the cell of each cluster and outcome."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""PosteriorSummary distributions represented by quadrature rules."""
+"""Posterior distributions represented by quadrature rules."""
 
 from __future__ import annotations
 
@@ -42,7 +42,10 @@ class Nodes:
     def mix(
         self, cluster: Array, given: Callable[[Array, Array], tuple[Array, Array]]
     ) -> tuple[Array, Array]:
-        """Average a log Laplace transform and a mean, ``given`` a point and log V, over nodes."""
+        """Average the pair of ``FrailtyPosterior.evaluate`` over the nodes of each point's cluster.
+
+        ``given`` takes points and values of log V, and gives that pair conditionally on V.
+        """
         log_survival, mean = np.empty((2, len(cluster)))
         for part in chunks(len(cluster), self.sizes.max(), 200_000):
             sizes = self.sizes[cluster[part]]
@@ -51,10 +54,9 @@ class Nodes:
             prior, first = self.probability[node], np.cumsum(sizes) - sizes
             top = np.maximum.reduceat(logs + np.log(prior), first)
             weights = np.exp(logs + np.log(prior) - top[point])
-            total, lost = (
-                np.add.reduceat(weights, first),
-                np.add.reduceat(prior * np.expm1(logs), first),
-            )
+            total = np.add.reduceat(weights, first)
+            # The survival less one keeps its precision when the exposure is tiny.
+            lost = np.add.reduceat(prior * np.expm1(logs), first)
             log_survival[part] = np.where(lost > -0.5, np.log1p(lost), top + np.log(total))
             mean[part] = np.add.reduceat(weights * means, first) / total
         return log_survival, mean

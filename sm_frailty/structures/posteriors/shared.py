@@ -31,10 +31,8 @@ class SharedFrailties(FittedFrailties):
         exposures: Callable[[], Linearized],
     ) -> None:
         self.family, self.values, self.exposures = family, values, exposures
-        self.events, self.exposure = (
-            cells.get("events", np.empty(0)),
-            cells.get("exposure", np.empty(0)),
-        )
+        self.events = cells.get("events", np.empty(0))
+        self.exposure = cells.get("exposure", np.empty(0))
         self.intervals, self.all_exposure = None, self.exposure
         if "interval_cell" in cells:
             self.intervals = IntervalIntegrator(
@@ -68,42 +66,49 @@ class SharedFrailties(FittedFrailties):
 
 
 class _SharedPosterior(FrailtyPosterior):
+    """The frailty of each row's cluster, which has had d events and the exposure s."""
+
     def __init__(self, frailties: SharedFrailties, cluster: Array) -> None:
         self.frailties, self.cluster = frailties, cluster
         # The code -1 picks the empty history at the end.
         self.d, self.s = np.r_[frailties.events, 0][cluster], np.r_[frailties.exposure, 0][cluster]
-        self.summed = np.isin(
+        self.by_quadrature = np.isin(
             cluster, [] if frailties.intervals is None else frailties.intervals.interval_censored
         )
 
     def evaluate(
         self, row: Array, x: Array, values: Array, shift: float = 0
     ) -> tuple[Array, Array]:
-        summed, (log_survival, mean) = self.summed[row], np.empty((2, len(row)))
-        closed = row[~summed]
-        log_survival[~summed], mean[~summed] = updated(
+        by_quadrature, (log_survival, mean) = self.by_quadrature[row], np.empty((2, len(row)))
+        closed = row[~by_quadrature]
+        log_survival[~by_quadrature], mean[~by_quadrature] = updated(
             self.frailties.family,
             self.d[closed],
             self.s[closed] * np.exp(shift),
-            x[~summed],
+            x[~by_quadrature],
             values,
         )
-        if summed.any():
-            exposure = x[summed]
-            log_survival[summed], mean[summed] = self.frailties.nodes(values).mix(
-                self.cluster[row[summed]],
+        if by_quadrature.any():
+            exposure = x[by_quadrature]
+            log_survival[by_quadrature], mean[by_quadrature] = self.frailties.nodes(values).mix(
+                self.cluster[row[by_quadrature]],
                 lambda point, w: (-exposure[point] * np.exp(w + shift), np.exp(w + shift)),
             )
         return log_survival, mean
 
     def log_variance(self) -> Array:
         frailties = self.frailties
-        jet = frailties.family._jet(np.where(self.summed, 0, self.d), self.s, frailties.values)
+        jet = frailties.family._jet(
+            np.where(self.by_quadrature, 0, self.d), self.s, frailties.values
+        )
         relative = jet.second[0, 0] / jet.first[0] ** 2
-        if self.summed.any():
+        if self.by_quadrature.any():
             nodes = frailties.nodes(frailties.values).summary(0.5)
-            relative = np.where(self.summed, (nodes.sd / nodes.mean)[self.cluster] ** 2, relative)
-        # This is exact for a gamma posterior, and wider than a lognormal's for a skewed one.
+            relative = np.where(
+                self.by_quadrature, (nodes.sd / nodes.mean)[self.cluster] ** 2, relative
+            )
+        # A gamma variable with the squared coefficient of variation c has Var(log U) =
+        # trigamma(1 / c). For a skewed posterior that is wider than a lognormal's.
         return special.zeta(2, 1 / np.maximum(relative, 1e-300))
 
     def history(self) -> tuple[Linearized, Array] | None:
@@ -116,19 +121,19 @@ class _SharedPosterior(FrailtyPosterior):
             np.divide(1, frailties.exposure, where=frailties.exposure > 0, out=np.zeros(count)),
             np.zeros(len(exposures.value) - count),
         ]
-        summed, integral = np.zeros(len(scale)), None
+        inverse_slope, integral = np.zeros(len(scale)), None
         if frailties.intervals is not None:
             integral = frailties.intervals.integrate(frailties.all_exposure, frailties.values)
             own = frailties.intervals.interval_censored
-            scale[own], summed[own] = 0, 1 / integral.slope[own]
+            scale[own], inverse_slope[own] = 0, 1 / integral.slope[own]
         times_covariance = integral.times_covariance if integral else np.zeros_like
 
         def linear(change: Array) -> Array:
-            return np.r_[scale * change + summed * times_covariance(change), 0]
+            return np.r_[scale * change + inverse_slope * times_covariance(change), 0]
 
         def transposed(y: Array) -> Array:
-            return scale * y[:-1] + times_covariance(summed * y[:-1])
+            return scale * y[:-1] + times_covariance(inverse_slope * y[:-1])
 
-        return exposures.through(np.zeros(len(scale) + 1), linear, transposed), self.cluster % (
-            len(scale) + 1
-        )
+        # The last value, which nothing moves, is for the rows with the code -1.
+        size = len(scale) + 1
+        return exposures.through(np.zeros(size), linear, transposed), self.cluster % size
