@@ -186,7 +186,7 @@ def _with_family(prepared: Prepared, family: Frailty) -> Prepared:
     return replace(prepared, design=design, frailty_options=[options | {"dist": family}])
 
 
-def _fit_cell(prepared: Prepared, baseline: Baseline | None, options: dict[str, Any]) -> Any:
+def _fit_one_model(prepared: Prepared, baseline: Baseline | None, options: dict[str, Any]) -> Any:
     """Give the results, or the reason that there are none."""
     try:
         if baseline is None:
@@ -292,7 +292,7 @@ def select_model(
 
     keys = [(b, f) for b in forms for f in dists]
     jobs = [(_with_family(prepared, dists[f]), forms[b], options) for b, f in keys]
-    cells = run_jobs(_fit_cell, jobs, n_jobs, progress, "Models")
+    cells = run_jobs(_fit_one_model, jobs, n_jobs, progress, "Models")
     fits = {
         key: cell for key, cell in zip(keys, cells, strict=True) if not isinstance(cell, Exception)
     }

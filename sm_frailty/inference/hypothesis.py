@@ -56,7 +56,8 @@ def likelihood_ratio_test(
     """Refer a statistic to chi-square on ``df``, of which ``boundary`` are variances tested at 0.
 
     Each such variance is estimated at zero half the time, and then adds nothing, so the reference
-    is a binomial mixture of chi-squares: Self and Liang (1987), JASA 82, 605-610.
+    is a binomial mixture of chi-squares: Self and Liang (1987), Journal of the American
+    Statistical Association 82, 605-610.
     """
     counts = np.arange(boundary + 1)
     shares, dfs = stats.binom.pmf(counts, boundary, 0.5), df - boundary + counts

@@ -200,7 +200,9 @@ class SurvivalModel(LikelihoodModel):
         """Estimate the coefficients, the baseline and the frailty parameters together.
 
         Newton's method maximises the marginal likelihood. The standard errors come from the full
-        observed information, so they allow for the estimated variance of the frailty.
+        observed information, so they allow for the estimated variance of the frailty. The exception
+        is normal effects fitted by Laplace's method with ``"ml"`` or ``"reml"``, as in
+        ``MixedCox``: the coefficients' standard errors then take the variances as known.
 
         Parameters
         ----------

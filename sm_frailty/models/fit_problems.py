@@ -29,7 +29,7 @@ def _levels_without_events(model: AssembledModel) -> list[str]:
 
 
 def _levels_not_among(design: Design, exog: Array, columns: Array) -> list[str]:
-    """Name the levels that no row has. ``exog`` holds these ``columns`` of the design."""
+    """Name the levels that no row has. ``exog`` has these ``columns`` of the design."""
     found, first = [], 0
     for block in design.blocks:
         own = (columns >= first) & (columns < first + len(block.names))

@@ -153,5 +153,5 @@ def parametric_options(baseline: str | Baseline, left_truncated: bool = False) -
 
 
 def assemble_parametric(prepared: Prepared, options: Options) -> AssembledModel:
-    """Check the parametric model of some rows."""
+    """Give the parametric model of some prepared rows, checked and ready to fit."""
     return assemble("ParametricFrailty", prepared, one_event_plan(prepared, options))

@@ -24,7 +24,7 @@ def _local_mean(x: Array, y: Array, weights: Array, at: float) -> float:
     gap = x - at
     distance = np.abs(gap)
     half_width = np.quantile(distance, 0.5, weights=weights, method="inverted_cdf")
-    # Where most rows share one value, the window must still hold a second.
+    # Where most rows share one value, the window must still contain a second.
     half_width = 1.05 * max(half_width, distance[distance > distance.min()].min())
     root = np.sqrt(weights * np.maximum(1 - (distance / half_width) ** 3, 0) ** 3)
     return np.linalg.lstsq(np.column_stack([root, root * gap / half_width]), root * y)[0][0]

@@ -19,14 +19,14 @@ def test_profile_limits_are_where_refits_fall_by_the_cutoff(retinopathy, model, 
         next(iter(FAMILIES[name].params)),
     )
     fit = model(formula.format("trt", ""), retinopathy).fit()
-    limits = fit.conf_int(method="profile", cols=["trt", setting])
-    for value in limits.loc[setting]:
+    intervals = fit.conf_int(method="profile", cols=["trt", setting])
+    for value in intervals.loc[setting]:
         assert_allclose(
             fit.llf - model(formula.format("trt", f", {setting}={value}"), retinopathy).fit().llf,
             CUTOFF,
             rtol=1e-5,
         )
-    for value in limits.loc["trt"]:
+    for value in intervals.loc["trt"]:
         assert_allclose(
             fit.llf - model(formula.format(f"offset({value} * trt)", ""), retinopathy).fit().llf,
             CUTOFF,

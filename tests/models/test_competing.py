@@ -350,9 +350,9 @@ def test_two_stages_are_a_stratified_fit_and_then_offsets(dist):
     assert_allclose(
         [*fit.params, *fit.bse], [*first.params, *second.params, *first.bse, *second.bse], rtol=1e-4
     )
-    ours, held = fit.compare_clusters(1), second.compare_clusters(1)
-    assert_allclose(ours["excess"], held["excess"], atol=1e-5)
-    assert_allclose(ours["se"], held["se"], rtol=0.1)
+    ours, refitted = fit.compare_clusters(1), second.compare_clusters(1)
+    assert_allclose(ours["excess"], refitted["excess"], atol=1e-5)
+    assert_allclose(ours["se"], refitted["se"], rtol=0.1)
     with pytest.raises(DataError, match="constant within each cluster, where two_stage"):
         sf.competing_risks_frailty(formula(terms="I(center % 2)"), data, two_stage=True)
 

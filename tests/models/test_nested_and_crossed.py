@@ -68,9 +68,9 @@ def test_derivatives(model, dist, params, truncated):
 def test_a_level_held_at_zero_leaves_the_shared_fit():
     data = two_levels()
     full = sf.cox_frailty(NESTED.format(""), data).fit()
-    for held, term, name in (("[0, None]", "a:b", "theta[a]"), ("[None, 0]", "a", "theta[a:b]")):
+    for fixed, term, name in (("[0, None]", "a:b", "theta[a]"), ("[None, 0]", "a", "theta[a:b]")):
         shared = sf.cox_frailty(f"Surv(time, status) ~ x + frailty({term})", data).fit()
-        assert_same_fit(sf.cox_frailty(NESTED.format(f", theta={held}"), data).fit(), shared)
+        assert_same_fit(sf.cox_frailty(NESTED.format(f", theta={fixed}"), data).fit(), shared)
         assert_allclose(full.test_frailty(name).statistic, 2 * (full.llf - shared.llf), atol=1e-6)
         assert_allclose(sf.lr_test(shared, full).pvalue, full.test_frailty(name).pvalue, rtol=1e-5)
 

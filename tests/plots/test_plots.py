@@ -92,8 +92,8 @@ def test_a_band_follows_the_limits(cox):
     assert ax.lines[0].get_drawstyle() == "steps-post"
     assert_allclose(ax.lines[0].get_xdata(), [0, 50, 200])
     assert_allclose(ax.lines[0].get_ydata(), [1, *prediction.predicted.iloc[0, ::-1]])
-    limits = {1.0, *prediction.lower.iloc[0], *prediction.upper.iloc[0]}
-    assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == limits
+    band_edges = {1.0, *prediction.lower.iloc[0], *prediction.upper.iloc[0]}
+    assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == band_edges
     assert not prediction.plot(bands=False).axes[0].collections
 
 
@@ -136,8 +136,8 @@ def test_the_marginal_hazard_ratio_starts_at_the_conditional(cox):
 def test_profile(cox, kidney):
     ax = cox.plot_profile().axes[0]
     theta, drawn = (part[-1] for part in ax.lines[0].get_data())
-    held = sf.cox_frailty(KIDNEY.replace("id)", f"id, theta={theta})"), kidney).fit()
-    assert_allclose(drawn, held.llf)
+    fixed = sf.cox_frailty(KIDNEY.replace("id)", f"id, theta={theta})"), kidney).fit()
+    assert_allclose(drawn, fixed.llf)
     assert_allclose(ax.lines[1].get_ydata(), cox.llf - 3.8414588 / 2)
     ends = ax.patches[0].get_x() + np.array([0, ax.patches[0].get_width()])
     assert_allclose(ends, cox.conf_int(cols="theta", method="profile").iloc[0])

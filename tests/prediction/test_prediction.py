@@ -92,13 +92,15 @@ def test_values_and_errors_from_the_definitions(name):
     found.append(fit.baseline_hazard([2], cumulative=True))
     ratio = fit.marginal_hazard_ratio(new, new.assign(x=0), [2]).iloc[0]
     values = [part.predicted.iloc[0, 0] for part in found] + [ratio.hazard_ratio]
-    errors = [part.se.iloc[0, 0] for part in found] + [
+    standard_errors = [part.se.iloc[0, 0] for part in found] + [
         ratio.hazard_ratio * np.log(ratio.upper / ratio.hazard_ratio) / stats.norm.isf(0.025)
     ]
     slopes = differences(definitions, fit.params)
     assert_allclose(values, definitions(fit.params.to_numpy()), rtol=1e-9)
     assert_allclose(
-        errors, np.sqrt(np.diag(slopes @ fit.cov_params().to_numpy() @ slopes.T)), rtol=1e-5
+        standard_errors,
+        np.sqrt(np.diag(slopes @ fit.cov_params().to_numpy() @ slopes.T)),
+        rtol=1e-5,
     )
 
 

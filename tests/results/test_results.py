@@ -44,10 +44,10 @@ def test_a_fixed_parameter_is_not_estimated(kidney):
 
 
 def test_wald_intervals_respect_the_bounds(fit, kidney):
-    z, limits = stats.norm.isf(0.05) * np.array([-1, 1]), fit.conf_int(0.1)
-    assert_allclose(limits.loc["sex"], fit.params["sex"] + z * fit.bse["sex"])
+    z, intervals = stats.norm.isf(0.05) * np.array([-1, 1]), fit.conf_int(0.1)
+    assert_allclose(intervals.loc["sex"], fit.params["sex"] + z * fit.bse["sex"])
     assert_allclose(
-        np.log(limits.loc["theta"]),
+        np.log(intervals.loc["theta"]),
         np.log(fit.params["theta"]) + z * fit.bse["theta"] / fit.params["theta"],
     )
     stable = sf.parametric_frailty(KIDNEY.replace("id)", "id, dist='possta')"), kidney).fit()

@@ -201,7 +201,7 @@ class LaplaceFitter(Fitter):
 
         It is J I^-1 J', for the criterion's information I in the working values and the parameters'
         derivatives J in those, plus the coefficients' covariance given the variances. Under ml and
-        reml, with normal effects, J leaves out the coefficients: to them the variances are known.
+        reml, with normal effects, the coefficients get only the latter, and zeros in J.
         """
         point, k, moving = cast(CriterionPoint, iterate.point), self.k, iterate.moving
         mode, parametrization = _mode_of(point), point.criterion.parametrization
