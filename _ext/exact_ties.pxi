@@ -4,7 +4,7 @@ def subset_moments(
     const double[::1] risk,
     const double[:, ::1] exog,
     const Py_ssize_t[::1] rows,
-    const Py_ssize_t[::1] reach,
+    const Py_ssize_t[::1] risk_set_end,
     const Py_ssize_t[::1] size,
     double[::1] ratio,
     double[:, ::1] mean,
@@ -13,17 +13,17 @@ def subset_moments(
     double[:, ::1] out_mean,
     double[:, :, ::1] out_cov,
 ):
-    """Weigh each subset of size[c] among rows[:reach[c]] by the product of its risks.
+    """Weigh each subset of size[c] among rows[:risk_set_end[c]] by the product of its risks.
 
     Give the log of the total weight, and the mean and covariance of a subset's covariate sum.
-    reach ascends. ratio, mean and cov are zero scratch, one longer than the largest size;
+    risk_set_end ascends. ratio, mean and cov are zero scratch, one longer than the largest size;
     ratio[k] is the total weight for size k over that for k - 1, which cannot overflow.
     """
     cdef Py_ssize_t c, k, a, b, row, taken = 0, p = exog.shape[1], largest = ratio.shape[0] - 1
     cdef double r, share, gap
     with nogil:
-        for c in range(reach.shape[0]):
-            while taken < reach[c]:
+        for c in range(risk_set_end.shape[0]):
+            while taken < risk_set_end[c]:
                 row = rows[taken]
                 r = risk[row]
                 taken += 1

@@ -130,7 +130,7 @@ def sum_over_nested_risk_sets(
     const double[::1] plain,
     const double[::1] factor,
     const int[::1] span_edges,
-    const int[::1] reach,
+    const int[::1] first_span,
     const int[::1] tie_first,
     const int[::1] tie_size,
     const int[:, ::1] tie_spans,
@@ -139,7 +139,7 @@ def sum_over_nested_risk_sets(
 ):
     """Sum scale[i] values[cell[i]], or plain[i] factor[i], or both; an empty array is left out.
 
-    running gets the totals from each span on, then zero; reach indexes it for each jump.
+    running gets the totals from each span on, then zero; first_span indexes it for each jump.
     """
     cdef Py_ssize_t i, j, s, end, count = running.shape[0] - 1
     cdef double base, total
@@ -160,7 +160,7 @@ def sum_over_nested_risk_sets(
                     running[i] = base + total
                 base, end = base + total, end - BLOCK
         for j in range(out.shape[0]):
-            out[j] = running[reach[j]]
+            out[j] = running[first_span[j]]
         for s in range(tie_first.shape[0]):
             total = 0
             for i in range(tie_spans[s, 0], tie_spans[s, 1]):

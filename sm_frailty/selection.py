@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,16 +13,16 @@ from . import baselines as baseline_forms
 from . import frailties as families
 from ._core.formatting import number
 from ._core.jobs import run_jobs
-from ._core.messages import choose, collecting_warnings, warn
+from ._core.messages import choose, collecting_warnings, listing, suggestion, warn
 from .baselines import Baseline
 from .comparison import compare
-from .exceptions import ConvergenceWarning, FormulaError, UnsupportedError
+from .exceptions import ConvergenceWarning, DataWarning, FormulaError, UnsupportedError
 from .formula.prepare import Prepared, prepare
 from .formula.scope import caller_variables
 from .frailties import Frailty
 from .models.base import model_of
 from .models.cox import CoxFrailty, assemble_cox, cox_options
-from .models.foreign_options import unknown_option
+from .models.foreign_options import family_of, frailty_settings, unknown_option
 from .models.parametric import ParametricFrailty, assemble_parametric, parametric_options
 from .plots.grid import plot_grid
 from .report.tables import Summary, Table
@@ -171,10 +171,24 @@ def _labelled(choices: Any) -> dict[str, Any]:
     return {"none" if x is None else x if isinstance(x, str) else repr(x): x for x in listed}
 
 
-def _with_family(prepared: Prepared, family: Frailty) -> Prepared:
+def _term_settings(prepared: Prepared, grid: Iterable[Frailty]) -> dict[str, Any]:
+    """Read the settings of the frailty term, and warn of any that no family of the grid takes."""
+    term = prepared.design.parsed.frailties[0].text
+    settings = frailty_settings(term, prepared.frailty_options[0])[1]
+    taken = {name for family in grid for name in vars(family)}
+    if unused := [name for name in settings if name not in taken]:
+        warn(
+            f"No family of the grid has the setting {listing(unused)} of {term}, so it has no "
+            f"effect.{suggestion(unused[0], taken, 0.6)}",
+            DataWarning,
+        )
+    return settings
+
+
+def _with_family(prepared: Prepared, family: Frailty, given: Mapping[str, Any]) -> Prepared:
     """Put a family in the frailty term; the term's other settings stay where they apply."""
     unset = {name for name, value in vars(family).items() if value is None}
-    options = {key: value for key, value in prepared.frailty_options[0].items() if key in unset}
+    options = {key: value for key, value in given.items() if key in unset}
     term = prepared.design.parsed.frailties[0]
     settings = {"dist": family.name} | {
         k: v for k, v in (vars(family) | options).items() if v is not None
@@ -268,19 +282,22 @@ def select_model(
         name: None if x == "cox" else baseline_forms.get(x)
         for name, x in _labelled(baselines).items()
     }
-    dists = {name: families.get(x) for name, x in _labelled(frailties).items()}
+    dists = {name: families.get(family_of(x)) for name, x in _labelled(frailties).items()}
     if not forms or not dists:
         raise ValueError("Give at least one baseline and one frailty.")
     if len({form is None for form in forms.values()}) > 1:
         raise UnsupportedError(
             "A Cox baseline cannot be ranked against parametric ones: its likelihood is partial."
-            ' Run baselines="cox" on its own, or add "spline" for a free shape.'
+            ' Run baselines="cox" on its own, or replace it by "spline" for a free shape.'
         )
     reading = {key: options.pop(key) for key in _ROW_OPTIONS if key in options}
     known = ("left_truncated", "ties") if None in forms.values() else ("left_truncated",)
     if unknown := [name for name in options if name not in known]:
         raise unknown_option(
-            "select_model", unknown[0], options[unknown[0]], [*known, *_ROW_OPTIONS]
+            "select_model",
+            unknown[0],
+            options[unknown[0]],
+            ["baselines", "frailties", *known, *_ROW_OPTIONS],
         )
     if reading.get("weight_type") == "sampling":
         raise UnsupportedError(
@@ -291,7 +308,8 @@ def select_model(
         raise FormulaError("The formula needs exactly one frailty(g) term, to name the clusters.")
 
     keys = [(b, f) for b in forms for f in dists]
-    jobs = [(_with_family(prepared, dists[f]), forms[b], options) for b, f in keys]
+    settings = _term_settings(prepared, dists.values())
+    jobs = [(_with_family(prepared, dists[f], settings), forms[b], options) for b, f in keys]
     cells = run_jobs(_fit_one_model, jobs, n_jobs, progress, "Models")
     fits = {
         key: cell for key, cell in zip(keys, cells, strict=True) if not isinstance(cell, Exception)

@@ -42,6 +42,8 @@ CURES = [
     ("exactly one frailty", {"formula": f"{FRAILTY} + frailty(disease)"}, {}, alone),
     ("exactly one frailty", {"formula": f"{SEX} + (1 | id)"}, {}, alone),
     ("Choose from 'aic', 'bic'", {"criterion": "AIC"}, {"criterion": "aic"}, alone),
+    ("Write frailties='gamma'", {"dist": "gamma"}, {"frailties": "gamma"}, alone),
+    ("Leave it out", {"formula": f"{SEX} + frailty(id, df=5)"}, {}, alone),
     ("Did you mean 'weights'", {"weight": "weight"}, {"weights": "weight"}, repeated),
     (
         "Write ties='breslow'",
@@ -73,6 +75,17 @@ def test_a_spline_in_place_of_cox():
     assert_same_fit(grid.fits["spline", "none"], alone(SEX, "spline"))
 
 
+def test_a_setting_that_no_family_has():
+    with pytest.warns(sf.exceptions.DataWarning, match=r"no effect\. Did you mean 'theta'"):
+        assert_same_fit(select(f"{SEX} + frailty(id, thetta=5)").best, alone())
+
+
+def test_sandwich_standard_errors_come_from_a_refit():
+    with pytest.raises(TypeError, match=re.escape('best.model.fit(cov_type="robust")')):
+        select(robust=True)
+    assert_same_fit(select().best.model.fit(cov_type="robust"), alone(f"{FRAILTY} + cluster(id)"))
+
+
 def test_wald_tests_with_sampling_weights():
     sampled = {"weights": "weight", "weight_type": "sampling"}
     with pytest.raises(ValueError, match="Use Wald tests"):
@@ -101,6 +114,7 @@ def test_failures_say_why_and_their_advice_works():
         ('frailty(id, sparse=FALSE, eps=1e-8, method="em")', "gamma", "frailty(id)"),
         ('frailty.gamma(id, method="fixed", theta=0.5)', "gamma", "frailty(id, theta=0.5)"),
         ('frailty(id, dist="gauss")', "lognormal", 'frailty(id, dist="lognormal")'),
+        ("frailty.gaussian(id, theta=0.5)", "gauss", 'frailty(id, dist="lognormal", sigma2=0.5)'),
         ("frailty.gaussian(id)", "gaussian", 'frailty(id, dist="lognormal")'),
     ],
 )

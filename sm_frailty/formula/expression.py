@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.messages import show
 from .._core.packing import NotRestored
 from ..exceptions import DataError, FormulaError
 from . import columns, formulaic_bridge, new_columns, operators, python_calls, subscripts, vectors
@@ -89,7 +90,9 @@ class Expression:
         may_be_text = self.calls_python and isinstance(error, TypeError | ValueError)
         if may_be_text or isinstance(error, vectors.NeedsNumbers):
             for name, column in self.reads.items():
-                if columns.looks_numeric(column):
+                # Text that a function made out of the column is not the column's fault.
+                is_shown = any(show(value) in str(error) for value in column.dropna().unique()[:9])
+                if columns.looks_numeric(column) and (may_be_text or is_shown):
                     return DataError(columns.text_as_numbers(column, name, "column"))
                 if columns.is_partly_labelled(column):
                     return DataError(columns.partly_labelled_numbers(column, name))

@@ -20,7 +20,7 @@ from .memory import Memory
 
 # Each factor of a block of columns, and whether it is coded by contrasts rather than in full.
 Factors = list[tuple[str, bool]]
-TREATMENT, SAS, SUM = contrasts.TreatmentContrasts, contrasts.SASContrasts, contrasts.SumContrasts
+SAS, SUM = contrasts.SASContrasts, contrasts.SumContrasts
 HELMERT, POLY, DIFF = contrasts.HelmertContrasts, contrasts.PolyContrasts, contrasts.DiffContrasts
 CUSTOM = contrasts.CustomContrasts
 

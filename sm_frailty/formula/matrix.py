@@ -122,8 +122,9 @@ def plan(terms: Sequence[Term], frame: ModelFrame, intercept: bool = True) -> li
     if sum(sizes) > MOST_COLUMNS + 1 or sum(sizes) * len(frame.rows) > MOST_ENTRIES:
         raise LimitError(
             f"The design would have {sum(sizes):,} columns and {len(frame.rows):,} rows, most from "
-            f"{':'.join(layout[np.argmax(sizes)][0])}. The limits are {MOST_COLUMNS:,} columns and "
-            f"{MOST_ENTRIES:,} entries. Put a factor with many levels in frailty() or strata()."
+            f"{':'.join(layout[np.argmax(sizes)][0])}. The size limits are {MOST_COLUMNS:,} "
+            f"columns and {MOST_ENTRIES:,} entries. "
+            "Put a factor with many levels in frailty() or strata()."
         )
     _caution_about_r_coding(terms, factors)
     return [

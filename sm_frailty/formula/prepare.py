@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,13 @@ from .terms import is_special, parse
 from .tokens import quote
 
 
+class SubjectRows(NamedTuple):
+    """All the rows of the subjects in use, and flags for those of subjects that have no gap."""
+
+    rows: pd.DataFrame
+    is_checkable: Array
+
+
 @dataclass(frozen=True)
 class Prepared:
     """Checked arrays, the recipe behind them, and the values of the terms' options.
@@ -48,8 +55,7 @@ class Prepared:
     roles
         The columns of a long table that the model asked for.
     histories
-        Those columns and the response, for every row of the subjects in use; and flags for the
-        rows of the subjects that have no gap in them.
+        Those columns and the response, also in the rows that the model leaves out.
     """
 
     data: SurvivalData
@@ -62,7 +68,7 @@ class Prepared:
     outcome_lists: dict[str, list[Any]]
     columns: dict[str, list[pd.Series]]
     roles: dict[str, pd.Series]
-    histories: tuple[pd.DataFrame, Array] | None
+    histories: SubjectRows | None
 
 
 def prepare(
@@ -77,15 +83,21 @@ def prepare(
     read_status: Callable[[ModelFrame, Response], StatusCoding] = one_event_coding,
     roles: Mapping[str, str] | None = None,
 ) -> Prepared:
-    """Evaluate a formula on a table, and keep the complete rows."""
+    """Evaluate a formula on a table, and keep the complete rows.
+
+    ``read_status`` tells the events from the censored rows. For a long table, ``roles`` names its
+    columns "id", "from", "to" and "trans".
+    """
     choose("missing", missing, ("drop", "raise", "none"))
     choose("weight_type", weight_type, WEIGHT_TYPES)
     scope, roles = Scope(data, variables), roles or {}
     reserved = [weights if isinstance(weights, str) else getattr(weights, "name", None)]
+    # The columns that a dot in the formula can stand for.
     dot = [name for name in scope.names if name not in (*reserved, *roles.values())]
     parsed = parse(formula, dot)
     _check_terms(parsed)
     role_texts, outcome_lists = _role_expressions(scope, roles), _outcome_lists(parsed, variables)
+    # A value may be missing in the rows of transitions that it does not act on.
     used_in = _rows_using(parsed, scope.column(roles["trans"]), outcome_lists) if roles else {}
 
     chosen, all_weights = chosen_rows(scope, subset), read_weights(scope, weights)
@@ -226,7 +238,7 @@ def _caution_about_removed_terms(frame: ModelFrame, parsed: Parsed) -> None:
 
 
 def _covariate_blocks(parsed: Parsed, frame: ModelFrame) -> list[matrix.Block]:
-    """Code the covariates as if the intercept and the strata were terms: baselines hold them."""
+    """Code the covariates as if the intercept and the strata were in the model, as they are."""
     strata_of = (tuple(filter(is_special, term)) for term in parsed.covariates)
     stratifying = list(dict.fromkeys(filter(None, strata_of)))
     blocks = matrix.plan([*stratifying, *parsed.covariates], frame)
@@ -267,7 +279,7 @@ def _design(
 
 def _histories(
     used: ModelFrame, response: Response, coding: StatusCoding, roles: Mapping[str, str]
-) -> tuple[pd.DataFrame, Array]:
+) -> SubjectRows:
     frame, subject = used, factorize(used.whole_column(roles["id"]))[0]
     rows = np.flatnonzero(np.isin(subject, subject[used.rows]))
     if len(rows) > len(used.rows):
@@ -277,4 +289,4 @@ def _histories(
     columns = {role: frame.column(text).to_numpy() for role, text in roles.items()}
     columns |= {"start": start, "stop": stop, "status": 1 * np.asarray(status)}
     broken = subject[np.setdiff1d(rows, frame.rows, assume_unique=True)]
-    return pd.DataFrame(columns, frame.rows), ~np.isin(subject[frame.rows], broken)
+    return SubjectRows(pd.DataFrame(columns, frame.rows), ~np.isin(subject[frame.rows], broken))

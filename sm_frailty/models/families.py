@@ -20,7 +20,10 @@ def read_families(prepared: Prepared, structure_levels: int | None = None) -> li
     """
     parsed, families = prepared.design.parsed, []
     if parsed.random:
-        raise UnsupportedError("Terms like (1 | g) need MixedCox. Here, write frailty(g).")
+        raise UnsupportedError(
+            "Terms like (1 | g) need MixedCox. Here there are no random slopes; for a random "
+            'intercept, write frailty(g, dist="lognormal").'
+        )
     for term, options in zip(parsed.frailties, prepared.frailty_options, strict=True):
         if "structure" in options and structure_levels is None:
             raise UnsupportedError(

@@ -174,7 +174,10 @@ def _assemble(
     parsed, groupings = prepared.design.parsed, {part.name: part for part in prepared.data.groups}
     if parsed.frailties:
         term = parsed.frailties[0]
-        raise UnsupportedError(f"{term.text} needs CoxFrailty. Here, write (1 | {term.grouping}).")
+        raise UnsupportedError(
+            f"{term.text} needs CoxFrailty. For a lognormal frailty with an estimated variance, "
+            f"write (1 | {term.grouping}) here."
+        )
     roots = {
         name: covariance_root(matrix, groupings[choose("grouping", name, groupings)])
         for name, matrix in (covariance or {}).items()

@@ -106,7 +106,7 @@ def check_size(prepared: Prepared, rows: int, name: str, labels: list[Any], owne
     if columns > MOST_COLUMNS or columns * rows > MOST_ENTRIES:
         raise LimitError(
             f"With coefficients for each {name} the design would have {columns:,} columns and "
-            f"{rows:,} rows. The limits are {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} "
+            f"{rows:,} rows. The size limits are {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} "
             "entries. Use common() or only()."
         )
 

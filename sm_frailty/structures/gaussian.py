@@ -115,7 +115,7 @@ class MultivariateLogNormal(OverOutcomes, LaplaceStructure):
     def check_families(self, data: SurvivalData) -> None:
         """Refuse what Laplace's method cannot take."""
         checks.check_can_correlate(self.families[0])
-        refuse_sampling_weights(data)
+        refuse_sampling_weights(data, 'structure="independent"')
         if not self.options.is_cox:
             raise UnsupportedError(
                 'Correlated lognormal frailties need baseline="cox". With a parametric '

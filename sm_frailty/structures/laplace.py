@@ -60,17 +60,23 @@ class LaplaceStructure(FrailtyStructure):
                 "A known covariance links the clusters, so there is no sandwich."
             )
         units = data.cluster or min(data.groups, key=len)
+        are_crossed = any(g.varying_group(units.codes) is not None for g in data.groups)
+        if are_crossed and data.cluster is None:
+            raise UnsupportedError(
+                "No grouping contains all the others, so there are no independent units for a "
+                'sandwich. Use cov_type="nonrobust".'
+            )
         for groups in data.groups:
             checks.check_contains(units, groups)
         return True
 
 
-def refuse_sampling_weights(data: SurvivalData) -> None:
-    """Refuse sampling weights."""
+def refuse_sampling_weights(data: SurvivalData, instead: str = "one frailty(g)") -> None:
+    """Refuse sampling weights, and name the frailty that can take them ``instead``."""
     if data.weight_type == "sampling":
         raise UnsupportedError(
             "Sampling weights need clusters with a likelihood of their own, and Laplace's method "
-            'has none. Use one frailty(g), or weight_type="case".'
+            f'has none. Use {instead}, or weight_type="case".'
         )
 
 

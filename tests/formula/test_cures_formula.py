@@ -453,3 +453,30 @@ def test_an_effect_made_from_the_exit_time():
     # R: coxph(Surv(time, status) ~ sex + tt(sex), kidney, tt=function(x, t, ...) x * log(t))
     cured = fit("Surv(start, stop, event) ~ sex + sex:log(stop)", split)
     assert_allclose(cured.params, [-4.15698, 0.8942918], rtol=1e-5)
+
+
+def test_text_made_by_a_function_is_compared_with_text():
+    data = DATA.assign(code=DATA.code + "50")
+    with pytest.raises(ValueError, match="Compare it with text, in quotes"):
+        fit("I(substr(code, 1, 1) == 2)", data)
+    assert_is_cox_fit(fit('I(substr(code, 1, 1) == "2")', data), [DATA.sex])
+
+
+def test_fitting_again_restores_what_was_learnt():
+    damaged = fit("center(age)")
+    damaged.model.spec.design.learnt.clear()
+    with pytest.raises(ValueError, match="Fit the model again"):
+        damaged.predict({"age": 50})
+    again = fit("center(age)")
+    assert_allclose(again.predict({"age": 50}), again.params * (50 - DATA.age.mean()))
+
+
+def test_renaming_a_slope_that_has_a_covariates_name():
+    def mixed(slope):
+        return sf.MixedCox(DATA.time, DATA[["age"]], DATA.status, groups=DATA.id % 7, slopes=slope)
+
+    with pytest.raises(ValueError, match="Two different columns are called 'age'"):
+        mixed(DATA.sex.rename("age"))
+    expected = sf.mixed_cox(RIGHT + "age + (1 + sex | g)", DATA.assign(g=DATA.id % 7))
+    at = [0.01, 0.5, 0.2, 0.1]
+    assert_allclose(mixed(DATA.sex.rename("female")).loglike(at), expected.loglike(at))

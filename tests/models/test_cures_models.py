@@ -224,13 +224,6 @@ WHICH_MODEL = [
         one,
     ),
     Cure(
-        r"write (frailty\(g\))",
-        lambda: cox("sex + (1 | id)", KIDNEY),
-        lambda term: estimates(cox(f"sex + {term}", KIDNEY.assign(g=KIDNEY.id))),
-        lambda: KIDNEY_GAMMA,
-        rtol=1e-5,
-    ),
-    Cure(
         "needs CoxFrailty",
         lambda: mixed("sex + frailty(id)", KIDNEY),
         lambda: estimates(cox("sex + frailty(id)", KIDNEY)),

@@ -15,6 +15,7 @@ from sm_frailty.exceptions import FormulaError, UnsupportedError
 from sm_frailty.models.foreign_options import _WHAT_TO_WRITE
 
 KIDNEY = sf.datasets.load("kidney").assign(entry=lambda d: d.time // 4, dose=lambda d: d.age / 50)
+KIDNEY["patient id"] = KIDNEY.id
 SEX = "Surv(time, status) ~ sex"
 
 # The coefficient of sex, and its standard error.
@@ -79,15 +80,15 @@ def subtract(_):
     return cox(f"{SEX} + age - age")
 
 
-TERM, RESPONSE, FIT = r"dd (\+ \S+) to the formula", r"(Surv\(.*?\))", r"(\.fit\(.*?\))"
+TERM, RESPONSE, FIT = r"dd (\+ .+?) to the formula", r"(Surv\(.*?\))", r"(\.fit\(.*?\))"
 # The option, its value, where its message has the cure, how to apply that, and R's answer.
 OPTIONS = [
     ("cluster", "id", TERM, add_term, CLUSTERED),
-    ("cluster", KIDNEY.id, TERM, add_term, CLUSTERED),
+    ("cluster", "patient id", TERM, add_term, CLUSTERED),
     ("id", "id", TERM, add_term, CLUSTERED),
-    ("groups", KIDNEY.id, TERM, add_term, CLUSTERED),
+    ("groups", "id", TERM, add_term, CLUSTERED),
     ("strata", "disease", TERM, add_term, [-1.46961004, 0.368936529]),
-    ("offset", KIDNEY.dose, TERM, add_term, [-0.777598592, 0.29736851]),
+    ("offset", "dose", TERM, add_term, [-0.777598592, 0.29736851]),
     ("status", "status", RESPONSE, replace_response, PLAIN),
     ("entry", "entry", RESPONSE, replace_response, [-0.616494351, 0.305656447]),
     ("robust", True, FIT, call_fit, [-0.837732961, 0.419519103]),
@@ -99,6 +100,7 @@ OPTIONS = [
     ("na.action", "na.fail", r'or (missing="\w+")', pass_option, PLAIN),
     ("init", [0], FIT, start_from_zero, PLAIN),
     ("iter_max", 50, FIT, call_fit, PLAIN),
+    ("iter.max", 50, FIT, call_fit, PLAIN),
     ("drop_cols", ["age"], "(minus sign)", subtract, PLAIN),
     *(
         (name, True, "(Leave it out)", leave_out, PLAIN)
@@ -116,7 +118,7 @@ def test_the_printed_cure_gives_the_fit_of_coxph(name, value, pattern, follow, e
 
 
 def test_every_option_with_advice_is_followed():
-    with_own_tests = {"dist", "tt"}
+    with_own_tests = {"tt"}
     assert {row[0] for row in OPTIONS} | with_own_tests >= set(_WHAT_TO_WRITE)
 
 
@@ -128,7 +130,62 @@ def test_groups_as_a_frailty():
 def test_groups_in_fit_as_phreg_takes_them():
     with pytest.raises(TypeError) as caught:
         sf.cox_frailty(SEX, KIDNEY).fit(groups=KIDNEY.id)
-    assert_sex(add_term(printed(TERM, str(caught.value))), CLUSTERED)
+    term = printed(TERM, str(caught.value))
+    assert_sex(cox(f"{SEX} {term}", KIDNEY.assign(v=KIDNEY.id)), CLUSTERED)
+
+
+def test_values_are_not_taken_for_the_column_that_they_came_from():
+    values = KIDNEY.age / 50
+    message = message_of(offset=values)
+    data = KIDNEY.assign(**{printed(r"a column of the data, say (\w+)", message): values})
+    assert_sex(cox(f"{SEX} {printed(TERM, message)}", data), [-0.777598592, 0.29736851])
+
+
+def test_options_of_the_mixed_model():
+    formula = f"{SEX} + (1 | id)"
+    assert "Leave it out" in message_of(formula, sf.mixed_cox, dist="gaussian")
+    assert "In CoxFrailty" in message_of(formula, sf.mixed_cox, method="exact")
+    code = printed(r"\.fit\((.*?)\)", message_of(formula, sf.mixed_cox, method="reml"))
+    fit = sf.mixed_cox(formula, KIDNEY).fit(**keywords(code), lr_tests=False)
+    assert_allclose(fit.params, GAUSSIAN_REML, rtol=1e-5)
+
+
+def test_crossed_groupings_have_no_sandwich():
+    model = sf.mixed_cox(f"{SEX} + (1 | id) + (1 | b)", KIDNEY.assign(b=KIDNEY.index % 3))
+    with pytest.raises(UnsupportedError) as caught:
+        model.fit(cov_type="robust")
+    fit = model.fit(**keywords(printed(r"Use (.*)\.$", str(caught.value))), lr_tests=False)
+    # The second variance is zero, which leaves the model with one grouping.
+    assert_allclose(fit.llf, sf.mixed_cox(f"{SEX} + (1 | id)", KIDNEY).fit().llf, rtol=1e-8)
+
+
+def test_the_subject_of_a_long_table():
+    formula, long = "Surv(Tstart, Tstop, status) ~ x", LONG.rename(columns={"id": "patient"})
+    with pytest.raises(TypeError) as caught:
+        sf.multi_state_frailty(formula, long, id="patient")
+    code = printed(r"(columns=\{.*?\})", str(caught.value))
+    assert_same_fit(
+        sf.multi_state_frailty(formula, long, **keywords(code)).fit(),
+        cox("Surv(Tstart, Tstop, status) ~ x:strata(trans)", long),
+    )
+
+
+def test_sampling_weights_with_correlated_frailties():
+    formula = 'Surv(time, cause) ~ x + frailty(g, dist="lognormal"{})'
+    sampled = {"weights": "1 + 0 * x", "weight_type": "sampling"}
+    with pytest.raises(UnsupportedError) as caught:
+        sf.competing_risks_frailty(formula.format(""), DATA, **sampled)
+    cured = formula.format(", " + printed(r'(structure="\w+")', str(caught.value)))
+    fit = sf.competing_risks_frailty(cured, DATA, **sampled).fit(lr_tests=False)
+    by_cause = [cox(formula.replace("cause", f"cause == {k}").format(""), DATA) for k in (1, 2)]
+    assert_allclose(fit.llf, sum(part.llf for part in by_cause), rtol=1e-8)
+
+
+def test_a_fixed_positive_stable_frailty():
+    message = message_of(f'{SEX} + frailty(id, dist="positive_stable", method="fixed")')
+    setting = printed(r"add (\w+=)", message)
+    term = f'frailty(id, dist="positive_stable", method="fixed", {setting}0)'
+    assert_sex(add_term(f"+ {term}"), PLAIN)
 
 
 def test_a_misspelt_option():
@@ -144,6 +201,7 @@ def test_dist_as_survreg_takes_it():
 
 def test_dist_of_a_frailty():
     assert "dist= inside frailty()" in message_of(f"{SEX} + frailty(id)", dist="gamma")
+    assert "baseline=" not in message_of(build=sf.parametric_frailty, dist="gamma")
     assert_allclose(add_term('+ frailty(id, dist="gamma")').params, GAMMA, rtol=1e-5)
 
 
@@ -159,6 +217,7 @@ def test_a_time_transform():
 FRAILTY_OPTIONS = [
     ("df=5", "Leave it out", "", GAMMA),
     ("df=5", "fix the variance with theta=", "theta=0.5", FIXED_GAMMA),
+    ('method="df", df=3', 'df= or method="df". Leave them out', "", GAMMA),
     ("caic=TRUE", "Leave it out", "", GAMMA),
     ('method="aic"', "Leave it out", "", GAMMA),
     ('method="aic"', "fix the variance with theta=", "theta=0.5", FIXED_GAMMA),
@@ -193,7 +252,7 @@ def lognormal_by_quadrature(coefficient, rate, variance):
 @pytest.mark.parametrize(
     ("refused", "pattern", "cured", "at"),
     [
-        ('dist="t"', r'nearest is (dist="\w+")', "{}", [-1.4, 0.1, 0.5]),
+        ('dist="t"', r'nearest, frailty\(g, (dist="\w+")', "{}", [-1.4, 0.1, 0.5]),
         ('dist="gauss", theta=1, sigma2=0.5', r"Keep (\w+=)", 'dist="gauss", {}0.5', [-1.4, 0.1]),
     ],
 )
@@ -202,6 +261,14 @@ def test_cures_that_lead_to_a_lognormal_frailty(refused, pattern, cured, at):
     formula = f"{SEX} + frailty(id, {cured.format(code)})"
     model = sf.parametric_frailty(formula, KIDNEY, baseline="exponential")
     assert_allclose(model.loglike(at), lognormal_by_quadrature(-1.4, 0.1, 0.5), rtol=1e-8)
+
+
+def test_a_random_intercept_as_a_frailty():
+    message = message_of(f"{SEX} + (1 | id)", sf.parametric_frailty)
+    formula = f"{SEX} + {printed(r'write (frailty.*)[.]$', message)}"
+    model = sf.parametric_frailty(formula, KIDNEY.assign(g=KIDNEY.id), baseline="exponential")
+    at = [-1.4, 0.1, 0.5]
+    assert_allclose(model.loglike(at), lognormal_by_quadrature(*at), rtol=1e-8)
 
 
 DATA = simulated(clusters=12, size=6).assign(
