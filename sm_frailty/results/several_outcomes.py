@@ -76,7 +76,8 @@ class SeveralOutcomesResults(FrailtyResults):
             Significance level; 0.05 gives 95% confidence intervals. None skips the standard errors,
             which is faster and works after ``remove_data``.
         entered : float, optional
-            When the state was entered, if the hazards depend on that. By default, at the start.
+            When the state was entered, if the hazards depend on that. By default, at the start; or
+            at time zero, for a state that no transition enters.
         n_paths : int
             The number of histories, if they are simulated.
         seed : int or numpy.random.Generator, optional
@@ -168,7 +169,8 @@ class SeveralOutcomesResults(FrailtyResults):
             Significance level; 0.05 gives 95% confidence intervals. None skips the standard errors,
             which is faster and works after ``remove_data``.
         entered : float, optional
-            When the state was entered, if the hazards depend on that. By default, at the start.
+            When the state was entered, if the hazards depend on that. By default, at the start; or
+            at time zero, for a state that no transition enters.
         n_paths : int
             The number of histories, if they are simulated.
         seed : int or numpy.random.Generator, optional

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.messages import warn
+from ..._core.outcomes import Outcomes
 from ..._core.typing import Array
 from ...exceptions import ExtrapolationWarning, UnsupportedError
 from ..fitted_model import FittedModel
@@ -41,6 +42,13 @@ def _is_markov(fitted: FittedModel) -> bool:
     return not resets and not fitted.entry_is_covariate
 
 
+def _entered(outcomes: Outcomes, query: Query, simulation: Simulation) -> float:
+    """Give the time of entry into a query's first state; zero if no transition leads there."""
+    if simulation.entered is not None:
+        return simulation.entered
+    return max(query.start, 0) if query.state in outcomes.target else 0.0
+
+
 @np.errstate(all="ignore")
 def propagate(
     fitted: FittedModel,
@@ -63,7 +71,7 @@ def propagate(
     cuts = np.concatenate([np.r_[query.start, query.times] for query in queries])
     entry_times = np.zeros(1)
     if fitted.entry_is_covariate:
-        earliest = max(0.0, cuts.min() if simulation.entered is None else simulation.entered)
+        earliest = min(_entered(fitted.outcomes, query, simulation) for query in queries)
         entry_times = np.linspace(earliest, cuts.max(), _ENTRY_TIME_COUNT)
     index, profile_of, profiles = risk_profiles(fitted, target, with_se, entry_times)
     # Profiles with the same baselines share their steps.
@@ -86,7 +94,15 @@ def propagate(
                 fitted.outcomes, markov.grids[0], reset, entry_times, profile.subject
             )
             by_query = [
-                _by_simulation(paths, query, profile, variance, simulation) for query in queries
+                _by_simulation(
+                    paths,
+                    query,
+                    _entered(fitted.outcomes, query, simulation),
+                    profile,
+                    variance,
+                    simulation,
+                )
+                for query in queries
             ]
         found.append(np.hstack(by_query))
         _warn_of_unknown_hazards(fitted, profile, found[-1][0])
@@ -130,12 +146,12 @@ def _by_product(
 def _by_simulation(
     paths: PathSimulator,
     query: Query,
+    entered: float,
     profile: RiskProfile,
     variance: _Variance | None,
     simulation: Simulation,
 ) -> Array:
     """Give a query's outputs and their variances, from simulated histories."""
-    entered = max(query.start, 0) if simulation.entered is None else simulation.entered
     rng = np.random.default_rng(simulation.seed)
     values, noise, halves = paths.run(
         query, entered, profile.frailty.subjects, simulation.n_paths, rng, variance is not None

@@ -114,14 +114,20 @@ def _pooled_grids(exact: Steps, cuts: Array) -> list[Array]:
 
 def _parametric_grids(curve: BaselineCurve, codes: Array, cuts: Array, last: float) -> list[Array]:
     """Give a fine grid, which halves each step of a coarse one, and that coarse one."""
-    # The steps grow with the hazard that has passed, so they suit high risks as well as low.
-    probe = max(last, 1e-300) * np.geomspace(1e-12, 1, 2000)
-    total = np.sum(
-        [curve.cumulative(np.full(len(probe), code), 0 * probe, probe).value for code in codes],
-        axis=0,
-    )
-    levels = np.geomspace(1e-5, 1, _GEOMETRIC) * min(total[-1], 1e4) if total[-1] else probe[:0]
-    coarse = np.r_[cuts, np.linspace(0, last, _EVEN), np.interp(levels, total, probe)]
+    # A late start needs steps of its own. A clock that is reset needs those from zero as well.
+    origins = {0.0, max(float(cuts[1:].min()), 0.0)}
+    coarse = np.concatenate([cuts, *(_points_from(curve, codes, first, last) for first in origins)])
     coarse = np.unique(np.maximum(coarse, 0))
     fine = np.unique(np.r_[coarse, (coarse[1:] + coarse[:-1]) / 2])
     return [np.r_[BEFORE_ORIGIN, grid] for grid in (fine, coarse)]
+
+
+def _points_from(curve: BaselineCurve, codes: Array, first: float, last: float) -> Array:
+    """Give even steps, and steps that grow with the hazard passed, to suit high risks as well."""
+    probe = first + max(last - first, 1e-300) * np.geomspace(1e-12, 1, 2000)
+    starts = np.full(len(probe), first)
+    total = np.sum(
+        [curve.cumulative(np.full(len(probe), code), starts, probe).value for code in codes], axis=0
+    )
+    levels = np.geomspace(1e-5, 1, _GEOMETRIC) * min(total[-1], 1e4) if total[-1] else probe[:0]
+    return np.r_[np.linspace(first, last, _EVEN), np.interp(levels, total, probe)]
