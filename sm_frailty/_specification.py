@@ -104,6 +104,7 @@ class Counts:
     groups: dict[str, int]
     strata: int
     clusters: int | None
+    fractional_weights: bool = False
 
 
 @dataclass(frozen=True)

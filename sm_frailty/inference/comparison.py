@@ -12,6 +12,7 @@ import pandas as pd
 from .._core.messages import choose, listing
 from ..exceptions import UnsupportedError
 from ..prediction.fitted_model import FittedModel
+from .design_effects import adjusted, design_effects, ignored_design, warn_of_ignored_design
 from .hypothesis import HypothesisTest, likelihood_ratio_test
 from .nesting import extra_parameters, not_nested
 
@@ -95,6 +96,19 @@ def nested_test(restricted: FittedModel, full: FittedModel) -> HypothesisTest:
     gain = 2 * (large.estimate.llf - small.estimate.llf)
     if gain < -1e-5:
         raise not_nested("the larger has the lower likelihood")
-    return likelihood_ratio_test(
+    test = likelihood_ratio_test(
         "Likelihood-ratio test", gain if gain > 1e-8 else 0.0, df, boundary
     )
+    if not (design := ignored_design(large) or ignored_design(small)):
+        return test
+    added = [i for i, name in enumerate(large.spec.names) if name not in small.spec.names]
+    # The adjustment needs a null hypothesis that sets some of the larger fit's parameters to zero.
+    sets_to_zero = (
+        len(added) == df and small.spec.design.parsed.offsets == large.spec.design.parsed.offsets
+    )
+    effects = design_effects(large, added) if sets_to_zero and ignored_design(large) else None
+    if effects is not None:
+        return adjusted(test, effects)
+    instead = 'wald_test in the larger fit with cov_type="robust", or its bootstrap().conf_int()'
+    warn_of_ignored_design("This likelihood-ratio test", design, instead)
+    return test

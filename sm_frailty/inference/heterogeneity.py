@@ -18,6 +18,7 @@ from ..exceptions import DataError, UnsupportedError
 from ..prediction.fitted_model import FittedModel
 from ..prediction.frailty_terms import choose_frailty
 from ..structures.shared import SharedIntegrator
+from .design_effects import ignored_design, warn_of_ignored_design
 from .hypothesis import HypothesisTest, likelihood_ratio_test
 from .residuals import exact_rows
 
@@ -53,6 +54,9 @@ def variance_test(
         )
     if param not in tests and (param is not None or len(tests) > 1):
         raise ValueError(f"Choose the variance with param=: {', '.join(map(repr, tests))}.")
+    if design := ignored_design(fitted):
+        instead = "the variance's confidence interval from bootstrap().conf_int()"
+        warn_of_ignored_design("The likelihood-ratio test of a variance", design, instead)
     return tests[param or next(iter(tests))]
 
 

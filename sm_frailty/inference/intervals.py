@@ -13,6 +13,7 @@ from .._core.messages import check_alpha, choose, warn
 from ..exceptions import ConvergenceWarning, UnsupportedError
 from ..prediction.fitted_model import FittedModel
 from ..prediction.intervals import normal_quantile
+from .design_effects import design_effects, ignored_design, warn_of_ignored_design
 
 # Past this on a log-like scale, a bounded parameter is at the end of its range.
 _FARTHEST = 12.0
@@ -82,10 +83,22 @@ def _deviance_function(fitted: FittedModel, index: int) -> Callable[[float], flo
     return fitted.model.fitter.profile(fitted.estimate, index)
 
 
+def _design_effect(fitted: FittedModel, index: int) -> float:
+    """Give the factor by which the design inflates the likelihood ratio of a parameter."""
+    if not (design := ignored_design(fitted)):
+        return 1.0
+    if (effects := design_effects(fitted, [index])) is not None:
+        return float(effects[0])
+    subject = f"The profile interval of {fitted.spec.names[index]}"
+    warn_of_ignored_design(subject, design, "bootstrap().conf_int()")
+    return 1.0
+
+
 def _profile_interval(fitted: FittedModel, index: int, alpha: float) -> tuple[float, float]:
     """Solve 2 (llf - profile(value)) = z^2 on each side, or stop where the range ends."""
     deviance, domain = _deviance_function(fitted, index), fitted.spec.domains[index]
-    critical, estimate = normal_quantile(alpha), float(fitted.params[index])
+    critical = normal_quantile(alpha) * np.sqrt(_design_effect(fitted, index))
+    estimate = float(fitted.params[index])
 
     def excess(value: float) -> float:
         fall = 0.0 if value == estimate else deviance(value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .._core.messages import listing
 from ..inference.correlation import frailty_correlations
+from ..inference.design_effects import ignored_design
 from ..inference.heterogeneity import variance_tests
 from ..prediction.fitted_model import FittedModel
 
@@ -16,7 +17,7 @@ def summary_notes(fitted: FittedModel, alpha: float) -> list[str]:
         events = enumerate(fitted.outcomes.events)
         counts = "; ".join(f"{fitted.outcome_title(k)}: {count}" for k, count in events)
         notes.append(f"Events by {fitted.outcomes.name} - {counts}.")
-    notes += map(str, variance_tests(fitted).values())
+    notes += _variance_test_notes(fitted)
     notes += _missing_standard_errors(fitted) + _baseline_notes(fitted)
     if estimate.cells.get("singular") and not _on_boundary(fitted):
         notes.append("The covariance matrix of the random effects is singular.")
@@ -31,6 +32,15 @@ def summary_notes(fitted: FittedModel, alpha: float) -> list[str]:
     return notes
 
 
+def _variance_test_notes(fitted: FittedModel) -> list[str]:
+    tests, design = variance_tests(fitted), ignored_design(fitted)
+    if tests and design:
+        return [
+            f"No likelihood-ratio test of the frailty is shown, since it would ignore {design}."
+        ]
+    return list(map(str, tests.values()))
+
+
 def _on_boundary(fitted: FittedModel) -> dict[str, float]:
     """Give the frailty parameters that are estimated on the edge of their range."""
     positions = enumerate(fitted.spec.frailty_names, fitted.first_frailty)
@@ -38,9 +48,9 @@ def _on_boundary(fitted: FittedModel) -> dict[str, float]:
 
 
 def _better_interval(fitted: FittedModel) -> str:
-    # Sampling weights leave the likelihood ratio without its chi-square distribution.
-    is_sampled = fitted.spec.weight_type == "sampling"
-    return "bootstrap().conf_int()" if is_sampled else 'conf_int(method="profile")'
+    # Such designs leave the likelihood ratio without its chi-square distribution.
+    has_design = fitted.spec.weight_type == "sampling" or ignored_design(fitted)
+    return "bootstrap().conf_int()" if has_design else 'conf_int(method="profile")'
 
 
 def _missing_standard_errors(fitted: FittedModel) -> list[str]:

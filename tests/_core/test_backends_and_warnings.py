@@ -107,6 +107,7 @@ assert shown, "tqdm does not take this for a notebook"
 """
 
 
+@pytest.mark.slow
 def test_a_notebook_without_widgets_gets_a_text_bar_and_no_warning():
     command = [sys.executable, "-c", NOTEBOOK_WITHOUT_WIDGETS]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")

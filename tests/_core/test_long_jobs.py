@@ -15,6 +15,7 @@ from sm_frailty.estimation import newton
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+@pytest.mark.slow
 def test_a_dask_cluster_gives_identical_results(kidney):
     fit = sf.cox_frailty(KIDNEY, kidney).fit()
 
@@ -98,6 +99,7 @@ for model, formula, options in [
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is set through /proc")
+@pytest.mark.slow
 def test_limits_refuse_before_the_memory_is_taken():
     done = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr

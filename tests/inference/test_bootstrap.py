@@ -8,6 +8,7 @@ from support import KIDNEY, simulated
 import sm_frailty as sf
 
 
+@pytest.mark.slow
 def test_the_bootstrap_does_not_depend_on_the_workers(kidney):
     fit = sf.parametric_frailty(KIDNEY, kidney).fit()
     one, two = fit.bootstrap(12, seed=1), fit.bootstrap(12, seed=1, n_jobs=2, progress=False)
