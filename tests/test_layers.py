@@ -1,6 +1,7 @@
 """A part of the package imports only from those before it in LAYERS."""
 
 import ast
+from functools import cache
 from pathlib import Path
 
 import sm_frailty
@@ -40,7 +41,12 @@ def imports(node, package, function=None):
             yield from imports(child, package, inside)
 
 
+@cache
 def all_imports():
+    return list(_all_imports())
+
+
+def _all_imports():
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).parts
         tree = ast.parse(path.read_text("utf-8"))
