@@ -125,17 +125,14 @@ def _status_coding(
     frame: ModelFrame, outcome: Response, censored: Any
 ) -> tuple[StatusCoding, list[Any]]:
     """Read the status; list the labels of the new event column, with that for no event first."""
+    values = factorize(frame.column(outcome.status))[1] if outcome.status else []
     if censored is None and not outcome.first_level_censored:
-        values = factorize(frame.column(outcome.status))[1] if outcome.status else []
         is_binary = set(values) <= {0, 1} or set(values) <= {1, 2}
         if is_binary or (len(values) <= 2 and not set(values) <= set(range(21))):
             return one_event_coding(frame, outcome), [0, 1]
     coding = several_causes_coding(frame, outcome, 0 if censored is None else censored)
-    if (
-        censored is None
-        and len(coding.causes) == len(factorize(frame.column(str(outcome.status)))[1])
-        and coding.censored == 0
-    ):
+    all_are_causes = coding.censored == 0 and len(coding.causes) == len(values)
+    if censored is None and all_are_causes:
         raise DataError(
             f"The status {outcome.status} has the values {listing(coding.causes)}. Name the one "
             "that means censored with censored=, or pass censored=0 if all are causes."

@@ -169,6 +169,11 @@ class SurvivalData:
         return self.event | self.interval_censored
 
     @property
+    def has_fractional_weights(self) -> bool:
+        """Whether some weight is not a whole number, and so cannot be a count."""
+        return bool(np.any(self.weights % 1))
+
+    @property
     def copies(self) -> Array:
         """How many observations each row stands for: its frequency weight, or one."""
         return self.weights if self.weight_type == "frequency" else np.ones(len(self))

@@ -27,9 +27,13 @@ class NotRestored(NameError):
     """An object could not be saved, or cannot be unpacked here."""
 
 
+def _has_code(content: bytes) -> bool:
+    return b"cloudpickle" in content and b"CodeType" in content
+
+
 def compiled_code(content: bytes) -> list[bytes]:
     """Find the bytecode in a pickle, without loading it: it follows six integers."""
-    if b"cloudpickle" not in content or b"CodeType" not in content:
+    if not _has_code(content):
         return []
     found, integers = [], 0
     for operation, argument, _ in pickletools.genops(content):
@@ -66,7 +70,7 @@ def pack(value: Any) -> Packed:
         content = cloudpickle.dumps(value)
     except (pickle.PicklingError, TypeError, AttributeError):
         return "", b""
-    return PYTHON if b"cloudpickle" in content and b"CodeType" in content else None, content
+    return PYTHON if _has_code(content) else None, content
 
 
 def unpack(packed: Packed) -> Any:

@@ -15,7 +15,6 @@ from scipy import linalg, stats
 
 from .._core.messages import warn
 from .._core.typing import Array
-from ..estimation.estimate import Settings
 from ..exceptions import DataWarning
 from ..prediction.fitted_model import FittedModel
 from .hypothesis import HypothesisTest
@@ -40,9 +39,8 @@ def design_effects(fitted: FittedModel, positions: Sequence[int]) -> Array | Non
     are_coefficients = max(positions) < len(fitted.spec.fe_names)
     if not (are_coefficients and estimate.robust and fitted.has_rows()):
         return None
-    settings = Settings(start=estimate.params, method=estimate.method, lr_tests=False)
     block = np.ix_(positions, positions)
-    sandwich, model_based = estimate.cov[block], fitted.model.fitter.fit(settings).cov[block]
+    sandwich, model_based = estimate.cov[block], fitted.model_based_cov[block]
     if not np.isfinite([sandwich, model_based]).all():
         return None
     effects = linalg.eigvalsh(sandwich, model_based)

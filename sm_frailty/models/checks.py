@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .._core.data import SurvivalData
 from .._core.messages import choose, listing, show
 from .._core.numerics import sum_by
@@ -99,7 +97,7 @@ def uses_sandwich(model: AssembledModel, cov_type: str | None) -> bool:
     data, options = model.rows(), model.spec.options
     is_sampled = data.weight_type == "sampling"
     if cov_type is None:
-        robust = data.cluster is not None or is_sampled or bool(np.any(data.weights % 1))
+        robust = data.cluster is not None or is_sampled or data.has_fractional_weights
     else:
         robust = choose("cov_type", cov_type, ("nonrobust", "robust")) == "robust"
     if is_sampled and not robust:

@@ -57,7 +57,7 @@ def counts(prepared: Prepared, data: SurvivalData) -> Counts:
         groups={groups.name: len(groups) for groups in data.groups},
         strata=len(data.strata),
         clusters=None if given.cluster is None else len(given.cluster),
-        fractional_weights=bool(np.any(given.weights % 1)),
+        fractional_weights=given.has_fractional_weights,
     )
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,15 @@ from ..exceptions import DataError
 from ..formula.design import Design
 from ..formula.functions.splines import SPLINES
 from ..formula.syntax import display, parse_expression
+
+
+class _Relation(NamedTuple):
+    """How a column follows from the others: exog @ weights == constants[stratum]."""
+
+    column: int
+    weights: Array
+    constants: Array
+    tolerance: float
 
 
 def _centred(exog: Array, groups: Grouping) -> tuple[Array, Array, Array]:
@@ -54,7 +63,7 @@ class Identification:
         sources, terms = self.kept if outcomes is None else outcomes.source, design.column_terms
         self._terms = [terms[source] if source >= 0 else () for source in sources]
         self._interacting = {text for term in terms if len(term) > 1 for text in term}
-        self._relations: list[tuple[Any, ...]] = []  # column, relation, constants, tolerance
+        self._relations: list[_Relation] = []
 
     @property
     def data(self) -> SurvivalData:
@@ -75,7 +84,7 @@ class Identification:
             relation[column] = 1
             rounding = 1e-12 * np.abs(means).max(axis=0) @ np.abs(relation)
             self._relations.append(
-                (column, relation, means @ relation, 1e-5 * sizes[column] + rounding)
+                _Relation(column, relation, means @ relation, 1e-5 * sizes[column] + rounding)
             )
 
     def _check_written_covariates(self) -> None:
@@ -158,17 +167,14 @@ class Identification:
         """Record what was left out, for new data; None if nothing was."""
         if len(self.kept) == len(self._names):
             return None
-        count = len(self._relations)
-        columns, relations, constants, tolerances = (
-            [row[i] for row in self._relations] for i in range(4)
-        )
+        found, count = self._relations, len(self._relations)
         return LeftOut(
             names=self._names,
             kept=np.array(self.kept, dtype=np.intp),
-            redundant=np.array(columns, dtype=np.intp),
-            relations=np.reshape(relations, (count, len(self._names))),
-            constants=np.reshape(constants, (count, len(self._data.strata))).T,
-            tolerances=np.array(tolerances, dtype=float),
+            redundant=np.array([r.column for r in found], dtype=np.intp),
+            relations=np.reshape([r.weights for r in found], (count, len(self._names))),
+            constants=np.reshape([r.constants for r in found], (count, len(self._data.strata))).T,
+            tolerances=np.array([r.tolerance for r in found], dtype=float),
             outcomes=self._outcomes,
         )
 

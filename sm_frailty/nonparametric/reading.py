@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from .._core.data import Grouping, SurvivalData
 from .._core.ties import with_near_times_tied
 from ..exceptions import FormulaError, UnsupportedError
@@ -49,4 +47,4 @@ def read_groups(
 
 def needs_robust_variance(sample: SurvivalData) -> bool:
     """Say whether the weights are anything but counts of identical rows."""
-    return sample.weight_type == "sampling" or bool(np.any(sample.weights % 1 > 0))
+    return sample.weight_type == "sampling" or sample.has_fractional_weights

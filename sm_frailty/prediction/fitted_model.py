@@ -16,7 +16,7 @@ from .._core.outcomes import Outcomes, position_of
 from .._core.typing import Array
 from .._specification import Specification
 from ..estimation.assembly import AssembledModel
-from ..estimation.estimate import Estimate
+from ..estimation.estimate import Estimate, Settings
 from ..formula.design import NewRows
 from ..structures.base import FrailtyStructure, Histories
 from ..structures.posteriors.base import FittedFrailties
@@ -104,6 +104,12 @@ class FittedModel:
     def bse(self) -> Array:
         """The standard errors of ``params``."""
         return np.where(self.lacks_se, np.nan, np.sqrt(np.abs(np.diag(self.cov))))
+
+    @cached_property
+    def model_based_cov(self) -> Array:
+        """The inverse information, also for a fit with a sandwich. It takes one more fit."""
+        settings = Settings(start=self.estimate.params, method=self.estimate.method, lr_tests=False)
+        return self.model.fitter.fit(settings).cov
 
     @property
     def is_cox(self) -> bool:
